@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import math
 import os
 import secrets
@@ -29,7 +30,12 @@ _ASSUMED_MEMORY = 64 * _GIGABYTE  # where the system does not say: generous, to 
 def number(name: str, value: object, allowed: str) -> float:
     """One real number, which may be infinite or NaN. ``allowed`` describes it in the error."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
+        value = value[()]
+    if isinstance(value, np.timedelta64 | datetime.timedelta):
+        raise TypeError(
+            f"{name} must be {allowed}, not the duration {value!r}. Divide it by the unit of time "
+            f"that you want the results in, as in {name} / np.timedelta64(1, 's')"
+        )
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be {allowed}, got {value!r}")
     return float(value)

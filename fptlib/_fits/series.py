@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -17,7 +18,7 @@ from .._estimate import Estimate
 from .._noise import Noise
 from ..theory._numerics import gradient, is_constant
 from .family import Family
-from .whittle import Periodogram
+from .whittle import FLOOR, WHOLE, Periodogram
 
 _SHORTEST = 32  # values, which give 15 frequencies
 _GAP = 1.4  # an index skips a row if a step is this many times the usual one; months differ less
@@ -29,6 +30,16 @@ _DIFFERENCE_STEP = 1e-5  # in u: near the cube root of a float's precision, whic
 
 _AT_BOUND = 0.01  # in u, which is 1 % of the parameter
 _LOOSE = 1.0  # an error in u, which is a factor of e in the parameter
+
+
+class Spectra(NamedTuple):
+    """What a picture of a fit needs, in the record's units, for every bin in the band or out."""
+
+    omega: Floats
+    n_modes: Floats  # how many frequencies each bin averages
+    measured: Floats
+    fitted: Floats
+    band: tuple[float, float]
 
 
 @dataclass(frozen=True, repr=False)
@@ -67,6 +78,7 @@ class NoiseFit:
     noise: Noise
     parameters: dict[str, Estimate[float]]
     aic: float
+    _spectra: Spectra | None = field(default=None, compare=False)
 
     def __repr__(self) -> str:
         fitted = ", ".join(f"{name}={value}" for name, value in self.parameters.items())
@@ -166,6 +178,13 @@ def fit_noise(
         noise=family.noise(u),
         parameters=dict(zip(family.names, estimates, strict=True)),
         aic=2 * u.size - 2 * data.log_likelihood(spectrum),
+        _spectra=Spectra(
+            omega=data.angle / dt,
+            n_modes=data.count,
+            measured=(data.power - FLOOR) * (data.unit * data.unit * dt),
+            fitted=spectrum * (data.unit * data.unit * dt),
+            band=(WHOLE.low / dt, WHOLE.high / dt),
+        ),
     )
 
 

@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
+import copy
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from .._checks import Floats
 
 _TAPER = 0.05  # of the record, at each end: it cuts leakage, and raises variances by only 6 %
-_BAND = 0.01  # relative width of a band of frequencies, across which a spectrum hardly bends
+_BIN = 0.01  # relative width of a bin of frequencies, across which a spectrum hardly bends
 # Added to the periodogram and the model alike. Where a smooth noise has less power than this, the
 # periodogram holds only what leaks from other frequencies, and must not steer the fit.
-_FLOOR = 1e-5
+FLOOR = 1e-5
+_ON_THE_EDGE = 1e-6  # of the spacing of modes, so that rounding does not put one out of a band
 _STRENGTH_STEPS = 20  # enough to rank starting points, which is all that they are for
 
 
-def _cosine_taper(n: int) -> Floats:
+def cosine_taper(n: int) -> Floats:
     """Weights that rise from 0 to 1 over each end of a record."""
     index = np.arange(n)
     from_end = np.minimum(index, index[::-1]) + 0.5
@@ -24,8 +27,31 @@ def _cosine_taper(n: int) -> Floats:
     return np.sin(np.pi / 2 * risen) ** 2
 
 
+class Band(NamedTuple):
+    """A range of angular frequencies, ends included."""
+
+    low: float
+    high: float
+
+    def times(self, factor: float) -> Band:
+        return Band(self.low * factor, self.high * factor)
+
+    def modes(self, n: int) -> range:
+        """Which modes of n values lie in it, at a step of 1.
+
+        The zero and Nyquist frequencies are left out, because their modes are real.
+        """
+        spacing = 2 * math.pi / n
+        first = math.ceil(self.low / spacing - _ON_THE_EDGE)
+        last = math.floor(self.high / spacing + _ON_THE_EDGE)
+        return range(max(first, 1), min(last + 1, (n + 1) // 2))
+
+
+WHOLE = Band(0, math.pi)
+
+
 class Periodogram:
-    """A record's periodogram, averaged in bands so that a trial spectrum costs O(log n).
+    """A record's periodogram, averaged in bins so that a trial spectrum costs O(log n).
 
     Attributes
     ----------
@@ -33,13 +59,17 @@ class Periodogram:
         The record's standard deviation.
     inflation : float
         The factor by which the taper raises the variance of an estimate.
+    mode_power : array
+        The power of each mode, from zero frequency up, whether in the band or not.
+    modes : range
+        The modes in the band.
     angle, count, power : array
-        For each band: its middle, how many frequencies it holds, and their mean power.
+        For each bin in the band: its middle, how many frequencies it holds, and their mean power.
     """
 
     def __init__(self, values: Floats) -> None:
-        n = values.size
-        taper = _cosine_taper(n)
+        self.n = n = values.size
+        taper = cosine_taper(n)
         taper_energy = np.sum(taper**2)
         self.inflation = n * np.sum(taper**4) / taper_energy**2
 
@@ -49,29 +79,36 @@ class Periodogram:
         energy = np.sum(x**2)
         self.unit = float(largest * math.sqrt(energy / taper_energy))
 
-        # The bands leave out the zero and Nyquist frequencies, which are real.
-        end = (n + 1) // 2
-        n_edges = int(math.log(end) / _BAND)
-        spread = np.geomspace(1, end, n_edges)
+        self.mode_power = np.abs(np.fft.rfft(x)) ** 2 / energy
+        self._average(WHOLE.modes(n))
+
+    def within(self, modes: range) -> Periodogram:
+        """The same record, seen in these modes alone."""
+        part = copy.copy(self)
+        part._average(modes)
+        return part
+
+    def _average(self, modes: range) -> None:
+        n_edges = int(math.log(modes.stop) / _BIN)
+        spread = np.geomspace(modes.start, modes.stop, n_edges)
         edges = np.unique(spread.round().astype(int))
         first = edges[:-1]
         last = edges[1:] - 1
-        modes = np.fft.rfft(x)[:end]
-        power = np.abs(modes) ** 2 / energy
+        self.modes = modes
         self.count = np.diff(edges)
-        self.angle = np.pi / n * (first + last)
-        self.power = np.add.reduceat(power, first) / self.count + _FLOOR
+        self.angle = np.pi / self.n * (first + last)
+        self.power = np.add.reduceat(self.mode_power[: modes.stop], first) / self.count + FLOOR
 
     def log_likelihood(self, spectrum: Floats) -> float:
         """In the record's own units. Each frequency carries two normal numbers."""
-        model = spectrum + _FLOOR
+        model = spectrum + FLOOR
         log_normalisation = np.log(2 * np.pi * model) + 2 * math.log(self.unit)
         terms = log_normalisation + self.power / model
         return -float(np.sum(self.count * terms))
 
     def residuals(self, spectrum: Floats) -> Floats:
         """Numbers whose squares sum to −2 ``log_likelihood``, up to a constant."""
-        log_ratio = np.log(self.power / (spectrum + _FLOOR))
+        log_ratio = np.log(self.power / (spectrum + FLOOR))
         deviance = np.maximum(np.expm1(log_ratio) - log_ratio, 0)
         return np.sign(log_ratio) * np.sqrt(2 * self.count * deviance)
 
@@ -80,7 +117,7 @@ class Periodogram:
 
         The width of each parameter's range acts as a prior, which keeps the result finite.
         """
-        model = spectrum + _FLOOR
+        model = spectrum + FLOOR
         prior = np.diag(ranges**-2.0)
         scores = slopes / model
         inverse = np.linalg.inv(self.count * scores @ scores.T + prior)
@@ -92,7 +129,7 @@ class Periodogram:
         """Roughly the best multiples of the given spectra, one a row, by multiplicative steps."""
         factors = 1 / np.average(shapes, axis=1, weights=self.count)
         for _ in range(_STRENGTH_STEPS):
-            model = factors @ shapes + _FLOOR
+            model = factors @ shapes + FLOOR
             weights = shapes * self.count / model
             factors *= weights @ (self.power / model) / weights.sum(axis=1)
         return factors
