@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,12 +14,13 @@ from .._checks import Floats
 from .._estimate import Estimate
 from ..theory._numerics import is_constant
 from .onset import fit_t0 as fit_t0  # where release 1.1 had it
+from .points import Points, WithPoints, keep_points
 
 _LARGEST_LOG = 700  # the range of a float ends near exp(±709)
 
 
 @dataclass(frozen=True, repr=False)
-class LineFit:
+class LineFit(WithPoints):
     """The result of ``fit_line``. Call it on an array of x to evaluate the line.
 
     Attributes
@@ -58,7 +58,7 @@ class LineFit:
 
 
 @dataclass(frozen=True, repr=False)
-class PowerLawFit:
+class PowerLawFit(WithPoints):
     """The result of ``fit_power_law``. Call it on an array of x to evaluate the power law.
 
     Attributes
@@ -135,7 +135,8 @@ def fit_line(x: ArrayLike, y: Estimate | Sequence[Estimate] | ArrayLike) -> Line
     >>> fpt.fit_line([0, 1, 2], y)
     LineFit(slope=1.950 ± 0.071, intercept=1.050 ± 0.091, chi2=1.5, dof=1)
     """
-    return _line(_points(x, y))
+    points = _points(x, y)
+    return keep_points(_line(points), points)
 
 
 def fit_power_law(x: ArrayLike, y: Estimate | Sequence[Estimate] | ArrayLike) -> PowerLawFit:
@@ -177,7 +178,7 @@ def fit_power_law(x: ArrayLike, y: Estimate | Sequence[Estimate] | ArrayLike) ->
     if points.x.min() <= 0 or points.y.min() <= 0:
         raise ValueError("x and y must be positive to fit a power law")
     relative_errors = None if points.errors is None else points.errors / points.y
-    logs = _Points(np.log(points.x), np.log(points.y), relative_errors)
+    logs = Points(np.log(points.x), np.log(points.y), relative_errors)
     line = _line(logs)
 
     if abs(line.intercept.value) > _LARGEST_LOG:
@@ -187,16 +188,10 @@ def fit_power_law(x: ArrayLike, y: Estimate | Sequence[Estimate] | ArrayLike) ->
         )
     value = math.exp(line.intercept.value)
     prefactor = Estimate(value, value * line.intercept.stderr)
-    return PowerLawFit(line.slope, prefactor, line.chi2, line.dof)
+    return keep_points(PowerLawFit(line.slope, prefactor, line.chi2, line.dof), points)
 
 
-class _Points(NamedTuple):
-    x: Floats
-    y: Floats
-    errors: Floats | None  # None for plain numbers
-
-
-def _points(x: ArrayLike, y: object) -> _Points:
+def _points(x: ArrayLike, y: object) -> Points:
     """The checked points, less those that are masked."""
     x, x_masked = _checks.with_mask("x", x)
     given_values, given_errors = _values_and_errors(y)
@@ -228,7 +223,7 @@ def _points(x: ArrayLike, y: object) -> _Points:
         raise ValueError("the fit needs 3 points, or 2 with errors, and x must not be constant")
     if errors is not None and errors.min() <= 0:
         raise ValueError("every stderr of y must be positive")
-    return _Points(x, values, errors)
+    return Points(x, values, errors)
 
 
 def _shape_error(*columns: Floats) -> ValueError:
@@ -266,7 +261,7 @@ def _values_and_errors(y: object) -> tuple[object, object]:
     return values, errors
 
 
-def _line(points: _Points) -> LineFit:
+def _line(points: Points) -> LineFit:
     """Weighted least squares about the mean point, where slope and height are independent."""
     x, y, errors = points
     weight = np.ones(x.size) if errors is None else errors**-2.0

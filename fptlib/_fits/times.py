@@ -16,13 +16,16 @@ from .._estimate import Estimate
 from .._result import FirstPassageResult
 from ..theory._numerics import gradient, is_constant
 from .likelihood import DIFFERENCE_STEP, Likelihood, Observations
+from .points import Points, WithPoints, keep_points
 
 _LEAST_ARRIVALS = 10  # below this, errors from the curvature of the likelihood mean little
 _CHANCE_TIES = 4  # the longest time is suspect if it is this much over twice as common as the next
+_POINTS_KEPT = 25  # of the survival curve, for a picture
+_LEAST_SURVIVORS = 5  # at the last of them: with fewer, an error bar means little
 
 
 @dataclass(frozen=True, repr=False)
-class StretchedExponentialFit:
+class StretchedExponentialFit(WithPoints):
     """The result of ``fit_stretched_exponential``.
 
     Attributes
@@ -219,7 +222,8 @@ def fit_stretched_exponential(
     >>> fpt.fit_stretched_exponential(np.minimum(times, 10), t_max=10).theta
     1.054 ± 0.063
     """
-    likelihood = Likelihood(_observations(result, t_max))
+    observations = _observations(result, t_max)
+    likelihood = Likelihood(observations)
     p, hessian = likelihood.maximum()
     log_theta, level = p
     theta = math.exp(log_theta)
@@ -229,12 +233,25 @@ def fit_stretched_exponential(
     theta_error = math.sqrt(covariance[0, 0])  # both are relative
     scale_error = math.sqrt(covariance[1, 1])
     cost = likelihood.cost(p) + math.log(likelihood.unit)  # in the times' own units
-    return StretchedExponentialFit(
+    fit = StretchedExponentialFit(
         theta=Estimate(theta, theta * theta_error),
         scale=Estimate(scale, scale * scale_error),
         log_likelihood=-likelihood.n_arrived * cost,
         _correlation=float(covariance[0, 1] / (theta_error * scale_error)),
     )
+    return keep_points(fit, _survival_points(observations))
+
+
+def _survival_points(observations: Observations) -> Points:
+    """The share of paths that survive, at even times for as long as a few do."""
+    arrived = np.sort(observations.arrived)
+    n_paths = arrived.size + observations.n_censored
+    end = observations.t_max
+    if observations.n_censored < _LEAST_SURVIVORS:
+        end = arrived[n_paths - _LEAST_SURVIVORS - 1]
+    t = np.linspace(0, end, _POINTS_KEPT + 1)[1:]
+    survival = 1 - np.searchsorted(arrived, t, side="right") / n_paths
+    return Points(t, survival, np.sqrt(survival * (1 - survival) / n_paths))
 
 
 def _observations(result: FirstPassageResult | ArrayLike, t_max: float | None) -> Observations:

@@ -21,12 +21,13 @@ try:
     from matplotlib.figure import Figure
 
     from . import _figures, _slider
+    from ._pictures import fit, survival
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError(
         f"fptlib.plot needs {error.name}: run `pip install matplotlib ipywidgets`", name=error.name
     ) from error
 
-__all__ = ["errorbar", "slider", "table", "use_style"]
+__all__ = ["errorbar", "fit", "slider", "survival", "table", "use_style"]
 
 _Value = TypeVar("_Value")
 

@@ -1,0 +1,78 @@
+"""The cutting of traces into stays. All times are in steps."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import Mask
+from .traces import Integers, Samples, Sides
+
+# A gap counts as too short to hide a stay if only this share of the stays are shorter. Even when
+# half of a record lies in such gaps, they then hide about 1 % of its exits.
+_SHORT_STAYS = 0.02
+
+
+class Stretches(NamedTuple):
+    """The pieces into which gaps break the traces."""
+
+    start: Integers
+    length: Integers
+    trace: Integers  # the number of the trace that each belongs to
+
+
+class Stays(NamedTuple):
+    """Every stay, whole or not, in order."""
+
+    well: Sides
+    start: Integers  # its first sample in the well
+    end: Integers  # the first sample in the other well, or else the last of its stretch
+    entered: Mask  # whether its true start was seen
+    left: Mask  # whether its true end was seen
+    crossing: Integers  # from its last sample in the well to its end
+    stretch: Integers  # an index into `stretches`
+    stretches: Stretches
+
+
+def cut(samples: Samples, longest_gap: float = 0) -> Stays:
+    """Cut the stays, looking across gaps of up to ``longest_gap`` missing samples."""
+    sides, times, opens_trace = samples
+    opens_stretch = opens_trace.copy()
+    opens_stretch[1:] |= np.diff(times) > longest_gap + 1
+    firsts = np.flatnonzero(opens_stretch)
+    lasts = np.append(firsts[1:], times.size) - 1
+    traces = np.cumsum(opens_trace[firsts]) - 1
+    stretches = Stretches(times[firsts], times[lasts] - times[firsts], traces)
+
+    # From here on, only the samples that lie in a well matter.
+    in_a_well = sides != 0
+    well = sides[in_a_well]
+    time = times[in_a_well]
+    stretch = np.cumsum(opens_stretch)[in_a_well] - 1
+    same_stretch = np.append(False, stretch[1:] == stretch[:-1])
+    same_well = np.append(False, well[1:] == well[:-1])
+    arrivals = np.flatnonzero(~(same_stretch & same_well))
+    departures = np.append(arrivals[1:], well.size) - 1
+
+    start = time[arrivals]
+    entered = same_stretch[arrivals]
+    left = np.append(entered[1:], False)
+    end = np.where(left, np.roll(start, -1), times[lasts[stretch[arrivals]]])
+    crossing = end - time[departures]
+    return Stays(well[arrivals], start, end, entered, left, crossing, stretch[arrivals], stretches)
+
+
+def longest_harmless_gap(samples: Samples) -> float:
+    """The most samples that may be missing in a row, with little chance of hiding a stay.
+
+    Stays are measured here by the samples seen in them. By the clock, a record that is mostly
+    gaps would seem to have only stays longer than its gaps.
+    """
+    closed_up = samples._replace(times=np.arange(samples.times.size))
+    stays = cut(closed_up)
+    lengths = (stays.end - stays.start)[stays.left]
+    if not lengths.size:
+        return 0
+    return math.floor(np.quantile(lengths, _SHORT_STAYS)) - 1

@@ -1,0 +1,183 @@
+"""The mean stay, as the time spent in a well over the number of exits, and the doubts about it.
+
+All times are in steps.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from .._checks import Floats
+from .._estimate import Estimate
+from .cutting import Stays
+from .traces import Integers
+
+_BATCHES = 32  # the scatter of so many gives an error that is itself good to an eighth
+_FEW_EXITS = 20  # with fewer, two errors cover the mean of exponential stays under 93 % of the time
+_FEW_LONG_STAYS = 10  # which is what so many exponential stays amount to
+_MOST_INFERRED = 0.2  # of the exits. Beyond it, the slowest crossings never fit into a stretch
+_MOST_UNRESOLVED = 0.1  # stays of one sample. About as many again are then too short to be seen
+_OPENINGS = (1 / 2, 1 / 8, 1 / 32, 1 / 128)  # the parts of a trace in which a drift is looked for
+_SIGNIFICANT = 3.2  # standard errors: chance exceeds it once in 700 tries
+_NEGLIGIBLE = 0.01  # a relative shift of the mean that deserves no warning
+
+
+class MeanStay:
+    """What the stays say of the mean stay in one well."""
+
+    def __init__(self, stays: Stays, well: int) -> None:
+        self.stays = stays
+        self.well = well
+        self.here = stays.well == well
+        self.leaves = self.here & stays.left
+        self.n_exits = int(np.count_nonzero(self.leaves))
+        if not self.n_exits:
+            raise ValueError(
+                f"no stay in well {well:+d} was seen to end, so its mean is unknown. Record for "
+                "longer, or check that there is a threshold in each well"
+            )
+
+        # The time before a stretch first reaches a well is given to that well.
+        self.since = np.where(stays.entered, stays.start, stays.stretches.start[stays.stretch])
+        watched = stays.end - self.since
+        self.time = np.where(self.here, watched, 0)
+
+        # A crossing is seen only if all of it fits into a stretch, so each stands for a few more.
+        self.room = _room(stays.stretches.length, stays.crossing[self.leaves])
+        self.exits = np.zeros(self.here.size)
+        self.exits[self.leaves] = watched.sum() / self.room
+
+        self.value = float(self.time.sum() / self.exits.sum())
+        shares = self.time / self.time.sum() - self.exits / self.exits.sum()
+        self.influences = np.bincount(_batches(stays), self.value * shares).astype(float)
+        self.relative_error = _error(self.influences) / self.value
+
+    def doubts(self) -> Iterator[str]:
+        """The reasons to distrust the mean or its error."""
+        for check in self._too_few, self._too_brief, self._too_slow, self._unsettled:
+            if doubt := check():
+                yield f"the mean stay in well {self.well:+d} is unreliable: {doubt}"
+
+    def _too_few(self) -> str:
+        if self.n_exits < _FEW_EXITS:
+            return f"only {self.n_exits} of its stays were seen to end, too few to know the error"
+        shares = self.time / self.time.sum()
+        if 1 / np.sum(shares**2) < _FEW_LONG_STAYS:
+            return "a few long stays hold most of the time, too few to know the error"
+        return ""
+
+    def _too_brief(self) -> str:
+        stays = self.stays
+        lasts_one_step = stays.left & stays.entered & (stays.end - stays.start == 1)
+        share = np.count_nonzero(lasts_one_step) / np.count_nonzero(stays.left)
+        if share <= _MOST_UNRESOLVED:
+            return ""
+        return (
+            f"{share:.0%} of the stays last a single sample. Either noise crosses the thresholds, "
+            "so move them apart or smooth the record; or shorter stays are missed, so sample faster"
+        )
+
+    def _too_slow(self) -> str:
+        inferred = 1 - 1 / np.mean(self.stays.stretches.length.sum() / self.room)
+        if inferred <= _MOST_INFERRED:
+            return ""
+        return (
+            "the stretches without a gap are hardly longer than a crossing from one threshold to "
+            f"the other, so {inferred:.0%} of the exits or more were missed, and had to be inferred"
+        )
+
+    def _unsettled(self) -> str:
+        """Whether the traces began out of equilibrium, in a way that matters."""
+        stretches = self.stays.stretches
+        firsts = np.flatnonzero(np.diff(stretches.trace, prepend=-1))
+        origins = stretches.start[firsts]
+        lengths = np.maximum.reduceat(stretches.start + stretches.length, firsts) - origins
+        usual_length = np.average(lengths, weights=lengths)
+        origin = origins[stretches.trace[self.stays.stretch]]
+
+        for opening in _OPENINGS:
+            if ratio := self._early_rate(origin + opening * usual_length):
+                return (
+                    f"exits are {ratio} in the first {opening:.0%} of a trace than later, as when "
+                    "traces begin out of equilibrium. Drop the start of each, or record for longer"
+                )
+
+        # Without equilibrium, nothing tells how a stay would go on after a trace's length.
+        unseen = math.exp(-usual_length / self.value)
+        if unseen > max(self.relative_error, _NEGLIGIBLE) and _is_one_way(self.stays):
+            return (
+                "the traces begin out of equilibrium, mostly in one well, and many stays outlast "
+                "them. The mean is right only if the stays are exponential. Record for longer"
+            )
+        return ""
+
+    def _early_rate(self, limit: Floats) -> str:
+        """How the exits before ``limit`` differ from the rest, if that moves the mean."""
+        early_time = np.clip(limit - self.since, 0, self.time)
+        share = early_time.sum() / self.time.sum()
+        if not 0 < share < 1:
+            return ""
+        is_early = self._exit_times() < limit[self.leaves]
+        found = np.average(is_early, weights=self.exits[self.leaves])
+
+        # The arcsine gives a share the same error at any size. Exits in clusters count for fewer.
+        error = max(self.relative_error, 1 / math.sqrt(self.n_exits)) / 2
+        difference = math.asin(math.sqrt(found)) - math.asin(math.sqrt(share))
+        shift = abs(found - share) / (1 - share)  # of the rate, were the early part dropped
+        if abs(difference) < _SIGNIFICANT * error or shift < _NEGLIGIBLE:
+            return ""
+        return "commoner" if found > share else "rarer"
+
+    def _exit_times(self) -> Floats:
+        """Times of the exits, spread out to fill their stretches, whose ends hide some."""
+        stays = self.stays
+        stretch = stays.stretch[self.leaves]
+        start = stays.stretches.start[stretch]
+        length = stays.stretches.length[stretch]
+        crossing = stays.crossing[self.leaves]
+        departure = stays.end[self.leaves] - crossing
+        return start + (departure - start + 0.5) * length / (length - crossing + 1)
+
+
+def average(means: Sequence[MeanStay]) -> Estimate[float]:
+    """The average of the means in some wells, whose errors may be correlated."""
+    value = np.mean([mean.value for mean in means])
+    influences = np.mean([mean.influences for mean in means], axis=0)
+    return Estimate(float(value), _error(influences))
+
+
+def _room(lengths: Integers, crossings: Integers) -> Floats:
+    """In how many places each crossing could lie wholly within a stretch."""
+    lengths = np.sort(lengths)
+    n_shorter = np.searchsorted(lengths, crossings)
+    total_before = np.append(0, np.cumsum(lengths))
+    total_of_longer = total_before[-1] - total_before[n_shorter]
+    return total_of_longer - (crossings - 1.0) * (lengths.size - n_shorter)
+
+
+def _batches(stays: Stays) -> Integers:
+    """Number the stays by nearly independent batches: whole traces, or parts if they are few."""
+    trace = stays.stretches.trace[stays.stretch]
+    opens_trace = np.diff(trace, prepend=-1) > 0
+    number = np.arange(trace.size)
+    place_in_trace = number - np.maximum.accumulate(number * opens_trace)
+    size = 2 * math.ceil(trace.size / (2 * _BATCHES))  # even, to hold as many stays in each well
+    return np.cumsum(place_in_trace % size == 0) - 1
+
+
+def _error(influences: Floats) -> float:
+    """The standard error of an estimate, from what each batch adds to its deviation."""
+    n_batches = np.count_nonzero(influences)
+    if n_batches < 2:
+        return math.inf
+    return math.sqrt(np.sum(influences**2) * n_batches / (n_batches - 1))
+
+
+def _is_one_way(stays: Stays) -> bool:
+    """Whether more traces end up crossing one way than the other. In equilibrium none do."""
+    trace = stays.stretches.trace[stays.stretch]
+    net_crossings = np.bincount(trace, stays.well * stays.left)
+    return bool(abs(net_crossings.sum()) > _SIGNIFICANT * np.linalg.norm(net_crossings))
