@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from timing import WHITE, Row, best, escape, steps
+from timing import WELL, WHITE, Row, best, escape, steps
 
 import fptlib as fpt
 
@@ -29,6 +29,10 @@ def general_steps() -> Iterator[Row]:
         "tanh": lambda x: np.tanh(3 * x) - x,
     }.items():
         cases[f"a `Force` with `{name}`"] = {"system": fpt.Force(force)}
+    even = np.linspace(-2.5, 2.5, 201)
+    uneven = np.sort(np.random.default_rng(1).uniform(-2.5, 2.5, 201))
+    for name, x in ("an even", even), ("an uneven", uneven):
+        cases[f"{name} table"] = {"system": fpt.FromPotential(x, WELL.potential(x))}
     rng, draws = np.random.default_rng(1), np.empty(10**6)
     for name, options in cases.items():
         options.setdefault("noise", WHITE)

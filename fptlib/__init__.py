@@ -7,6 +7,7 @@ from ._estimate import Estimate
 from ._fits.curves import LineFit, PowerLawFit, fit_line, fit_power_law, fit_t0
 from ._fits.records import load_record
 from ._fits.series import NoiseFit, fit_noise
+from ._fits.stays import DwellTimes, dwell_times
 from ._fits.times import StretchedExponentialFit, fit_stretched_exponential
 from ._noise import (
     Exponential,
@@ -23,7 +24,7 @@ from ._noise import (
 from ._result import FirstPassageResult, load
 from ._simulate.passage import first_passage, trajectories
 from ._simulate.rare import EscapeRate, escape_rate
-from ._systems import DoubleWell, Force, Free, Linear, System, Wall
+from ._systems import DoubleWell, Force, Free, FromPotential, Linear, System, Wall
 
 __version__ = "1.1.0"
 
@@ -39,6 +40,7 @@ for _old, _new in {
 
 __all__ = [
     "DoubleWell",
+    "DwellTimes",
     "EscapeRate",
     "Estimate",
     "Exponential",
@@ -47,6 +49,7 @@ __all__ = [
     "FractionalGaussian",
     "Free",
     "FromCovariance",
+    "FromPotential",
     "FromSpectrum",
     "GaussianKernel",
     "LineFit",
@@ -61,6 +64,7 @@ __all__ = [
     "System",
     "Wall",
     "White",
+    "dwell_times",
     "escape_rate",
     "first_passage",
     "fit_line",

@@ -21,5 +21,4 @@ def assert_mean(samples, expected):
 
 
 def machine_code(system, thermal=False):
-    force, parameters = system._for_kernels()
-    return block_function(thermal, False, force, len(parameters))
+    return block_function(thermal, False, system._for_kernels())

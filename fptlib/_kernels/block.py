@@ -38,6 +38,21 @@ BLOCK_FUNCTION = types.void(types.CPointer(types.float64), types.CPointer(types.
 
 
 @intrinsic
+def promise_no_overlap(typing: Any) -> Any:
+    """Tell the compiler that this block function's two arrays are apart, as C's ``restrict`` does.
+
+    It cannot prove that of an entry whose index is computed, and would then use no vectors.
+    """
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        for pointer in builder.function.args[-2:]:
+            pointer.add_attribute("noalias")
+        return context.get_dummy_value()
+
+    return types.none(), build
+
+
+@intrinsic
 def call(typing: Any, address: Any, work: Any, settings: Any) -> Any:
     """Call the block function at an address."""
 

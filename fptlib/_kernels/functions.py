@@ -106,7 +106,8 @@ def compile_function(function: Callable[..., float], what: str, names: tuple[str
     raise TypeError(
         f"{what} needs a function that numba can compile, and that returns one float. "
         "Arithmetic, if, loops, math, most of NumPy and helper functions made of these are "
-        f"allowed; SciPy and Python objects are not. Cause: {_first_line(errors[0])}"
+        "allowed; SciPy and Python objects are not. A force without time can be given as a "
+        f"table instead, with FromPotential. Cause: {_first_line(errors[0])}"
     )
 
 

@@ -59,6 +59,9 @@ def describe(model: object, arrays: dict[str, np.ndarray]) -> Json:
         return model if math.isfinite(model) else None
     if type(model) in _MODELS:
         return {"kind": kind, "parameters": dataclasses.asdict(model)}  # type: ignore[call-overload]
+    if type(model) is _systems.FromPotential:
+        arrays["potential"] = np.array([model.x, model.V])
+        return {"kind": kind, "table": "potential"}
     if isinstance(model, _noise.Sum):
         parts = [describe(part, arrays) for part in model.parts]
         return {"kind": kind, "parts": parts}
@@ -99,6 +102,8 @@ def rebuild(entry: Json, arrays: Mapping[str, np.ndarray]) -> Any:
         parts = [rebuild(part, arrays) for part in entry["parts"]]
         return _noise.Sum(tuple(parts))
     kind = entry["kind"]
+    if kind == "FromPotential" and "table" in entry:
+        return _systems.FromPotential(*arrays[entry["table"]])
     if "parameters" not in entry:
         return _SavedFunction(kind, entry["name"], entry["source"], entry.get("values"))
     if kind == "FromCovariance":

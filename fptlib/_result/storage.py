@@ -11,6 +11,9 @@ Format 2 is written only for what format 1 cannot hold. A boundary may be descri
 those are the array ``x0`` (float64), and the header's is null.
 
 Format 3 is written only for a thermal run. Its header also has ``kT`` and ``mass``.
+
+Format 4 is written only for a ``FromPotential``, whose x and V are the two rows of ``potential``
+(float64). Its header has ``kT`` and ``mass`` if the run is thermal.
 """
 
 from __future__ import annotations
@@ -34,7 +37,7 @@ from .descriptions import Json, describe, rebuild
 from .descriptions import _SavedFunction as _SavedFunction  # where older pickles look for it
 
 _FORMAT = "fptlib first-passage result"
-_VERSION = 3  # the newest
+_VERSION = 4  # the newest
 _ZIP_SIGNATURE = b"PK"
 _DRAFT_NAME_BYTES = 8  # random, so that saves side by side do not meet
 
@@ -78,6 +81,8 @@ def write(run: Run, path: str | os.PathLike[str]) -> None:
     header["version"] = 2 if _needs_format_2(header) else 1
     if run.kT is not None:
         header.update(version=3, kT=run.kT, mass=run.mass)
+    if "potential" in arrays:
+        header["version"] = 4
     arrays = {"header": np.array(json.dumps(header)), **arrays}
     _replace(path, arrays)
 
@@ -140,7 +145,7 @@ def _read(archive: Mapping[str, np.ndarray]) -> Run:
         math.inf if callable(upper) else upper,
         absorbing=not (callable(lower) or callable(upper)),
     )
-    is_thermal = header["version"] >= 3
+    is_thermal = header["version"] == 3 or "kT" in header
     run = Run(
         times=archive["times"].astype(float),
         sides=archive["sides"].astype(np.int8),

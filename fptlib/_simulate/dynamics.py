@@ -86,12 +86,14 @@ class Dynamics(ABC):
         thermal: bool,
         mirrors: bool,
     ) -> Stepper:
-        force, parameters = self.system._for_kernels()
+        force = self.system._for_kernels()
         walled = isinstance(lower, Wall) or isinstance(upper, Wall)
-        function = block_function(thermal, walled, force, len(parameters))
+        function = block_function(thermal, walled, force)
         lower_wall = lower.position if isinstance(lower, Wall) else -math.inf
         upper_wall = upper.position if isinstance(upper, Wall) else math.inf
-        settings = pack_settings((lower_wall, upper_wall, float(mirrors)), parameters, constants)
+        settings = pack_settings(
+            (lower_wall, upper_wall, float(mirrors)), force.parameters, constants
+        )
         return Stepper(function, settings, self.dt, self.system._timed)
 
 

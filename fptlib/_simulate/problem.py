@@ -10,8 +10,10 @@ from .. import _checks
 from .._checks import Floats, Seed
 from .._kernels.jit import require_compiler
 from .._noise import Noise
-from .._systems import Boundary, Moving, System, Wall, absorbs, domain, position
+from .._systems import Boundary, FromPotential, Moving, System, Wall, absorbs, domain, position
+from .._systems.beyond_table import doubt_about_table
 from .._systems.landscape import Field
+from .alerts import warn
 from .dynamics import Dynamics, Overdamped
 from .noise_source import NoiseSource
 from .thermal import Thermal
@@ -22,6 +24,7 @@ UPPER = 1
 SIDES = LOWER, UPPER
 
 _ROUNDING = 1e-12  # t_max/dt is taken as a whole number if it is within this fraction of one
+_SETTLING_STEPS = 1e3  # at a sound step, a path has explored its well within so many
 
 
 @dataclass(frozen=True)
@@ -161,6 +164,10 @@ def pose(
     dynamics = (
         Overdamped(system, source) if kT is None else Thermal.checked(system, source, kT, mass)
     )
+    if isinstance(system, FromPotential):
+        temperature = dynamics.temperature(_SETTLING_STEPS)
+        if doubt := doubt_about_table(system, starts, lower, upper, temperature):
+            warn(doubt)
     return Problem(dynamics, starts, lower, upper, n_paths, t_max)
 
 

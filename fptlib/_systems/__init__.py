@@ -3,12 +3,14 @@
 from .boundaries import Boundary, Moving, Wall, absorbs, domain, position
 from .forces import DoubleWell, Force, Free, Linear, System
 from .forces import _unpickle_force as _unpickle_force
+from .tabulated import FromPotential
 
 __all__ = [
     "Boundary",
     "DoubleWell",
     "Force",
     "Free",
+    "FromPotential",
     "Linear",
     "Moving",
     "System",

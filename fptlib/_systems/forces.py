@@ -16,7 +16,8 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._checks import Floats
 from .._kernels.arguments import parameters_of
-from .._kernels.functions import NO_PARAMETERS, Compiled, Parameters
+from .._kernels.functions import NO_PARAMETERS, Parameters
+from .._kernels.steppers import BuiltIn, KernelForce
 from .user_function import UserFunction
 
 
@@ -26,12 +27,12 @@ class System(ABC):
     A system supplies the force f. With no inertia the force sets the velocity, so the friction is
     already divided out, and f has the dimension length/time.
 
-    To simulate a force of your own, make it a ``Force``. A subclass that defines ``force`` in
-    Python can be used in ``fptlib.theory``, but cannot be simulated.
+    To simulate a force of your own, make it a ``Force`` or a ``FromPotential``. A subclass that
+    defines ``force`` in Python can be used in ``fptlib.theory``, but cannot be simulated.
 
     See Also
     --------
-    Free, Linear, DoubleWell, Force
+    Free, Linear, DoubleWell, Force, FromPotential
 
     Examples
     --------
@@ -67,8 +68,8 @@ class System(ABC):
         """The force, whether or not it depends on time."""
         return self.force(x)
 
-    def _for_kernels(self) -> tuple[Compiled | None, Parameters]:
-        """The compiled force, or None for the built-in cubic, and its parameters."""
+    def _for_kernels(self) -> KernelForce:
+        """The force in the form that the simulator runs."""
         raise TypeError(
             f"{type(self).__name__} defines its own force method, which the simulator cannot "
             "compile. Write that force as a function, and make it a Force"
@@ -110,10 +111,10 @@ class _Cubic(System):
         x = np.asarray(x, dtype=float)
         return -x * (constant + x * (linear / 2 + cubic / 4 * x * x))
 
-    def _for_kernels(self) -> tuple[Compiled | None, Parameters]:
+    def _for_kernels(self) -> KernelForce:
         if type(self).force is not _Cubic.force:
             return super()._for_kernels()
-        return None, self._coefficients
+        return KernelForce(BuiltIn.CUBIC, self._coefficients)
 
 
 @dataclass(frozen=True)
@@ -338,10 +339,10 @@ class Force(UserFunction, System):
     def _packed_parameters(self) -> Parameters:
         return tuple(self.parameters.values()) + NO_PARAMETERS
 
-    def _for_kernels(self) -> tuple[Compiled | None, Parameters]:
+    def _for_kernels(self) -> KernelForce:
         if type(self).force is not Force.force:
             return super()._for_kernels()
-        return self._compiled, self._packed_parameters
+        return KernelForce(self._compiled, self._packed_parameters)
 
     def __repr__(self) -> str:
         values = "".join(f", {name}={value!r}" for name, value in self.parameters.items())

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 import sys
+import warnings
 
 import numpy as np
 
 from .. import _checks
 from .._checks import Floats
-from .._systems import Boundary, DoubleWell, System, Wall, absorbs, domain, position
+from .._systems import Boundary, DoubleWell, FromPotential, System, Wall, absorbs, domain, position
+from .._systems.beyond_table import doubt_about_table
 from .._systems.landscape import confines, pole, profile
 from . import _quadrature
 
@@ -99,6 +101,10 @@ def mfpt_white(
     system.force(start)  # one that needs the time says so
     if start in (low, high):
         return 0.0
+    if isinstance(system, FromPotential) and (
+        doubt := doubt_about_table(system, start, low, high, D)
+    ):
+        warnings.warn(doubt, stacklevel=2)
 
     # Face a boundary that absorbs. Behind is another, a wall or an open side.
     if absorbs(high):

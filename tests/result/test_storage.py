@@ -9,6 +9,7 @@ import pytest
 
 import fptlib as fpt
 
+WELL = fpt.FromPotential([-3, -2, -1, 0, 0.5, 2], [9, 4, 1, 0, 0.25, 4])
 SETTINGS = ("x0", "lower", "upper", "dt", "n_paths", "t_max", "seed", "method")
 DATA = Path(__file__).parents[1] / "data"
 TABLES = [fpt.FromCovariance(r ** np.arange(99), dt=0.05) for r in (0.5, 0.9)]
@@ -38,6 +39,7 @@ def saved(tmp_path):
         (None, fpt.White(1) + fpt.PowerLaw(0.5, 1, 2), {"lower": fpt.Wall(-1), "t_max": None}),
         (None, TABLES[0] + fpt.White(0.1) + TABLES[1], {}),
         (None, fpt.FractionalGaussian(0.45, 0.1), {"x0": np.linspace(-1, 1, 50), "dt": 1e-3}),
+        (WELL, TABLES[0], {}),
         (None, None, {"seed": np.random.default_rng(1)}),
     ],
 )
@@ -105,7 +107,7 @@ def test_damage_is_never_misread(saved):
     [
         ({"header": "[]"}, "not written by fptlib"),
         (
-            {"header": json.dumps({"format": "fptlib first-passage result", "version": 4})},
+            {"header": json.dumps({"format": "fptlib first-passage result", "version": 5})},
             "upgrade",
         ),
         ({"times": np.array([{}])}, "Object arrays"),
@@ -172,6 +174,15 @@ def test_format_3_opens():
     settings = {name: getattr(loaded, name) for name in ("x0", "upper", "dt", "seed", "kT", "mass")}
     again = fpt.first_passage(loaded.system, loaded.noise, n_paths=8, **settings)
     np.testing.assert_allclose(loaded.times, again.times, rtol=1e-6)
+
+
+@pytest.mark.parametrize("fresh", [False, True])
+def test_format_4_opens(fresh, tmp_path):
+    result = run(WELL, kT=1, mass=0.5, n_paths=8, t_max=None, seed=4)
+    result.save(tmp_path / "format-4.npz")
+    loaded = fpt.load((tmp_path if fresh else DATA) / "format-4.npz")
+    assert (loaded.system, loaded.kT, loaded.mass) == (WELL, 1, 0.5)
+    np.testing.assert_allclose(loaded.times, result.times, rtol=1e-6)
 
 
 def test_what_format_1_can_hold_is_saved_in_it(saved):

@@ -1,0 +1,61 @@
+"""The curve through a table of a potential, and its copy on the even grid that the kernels need."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy
+
+from .._checks import Floats
+
+# A cubic whose slopes at its ends exceed its mean slope by this factor can turn back on itself
+# (F. N. Fritsch and R. E. Carlson, SIAM J. Numer. Anal. 17, 238, 1980).
+_STEEPEST = 3
+
+_CELL_COUNTS = [2**power for power in range(8, 21)]  # the even grids to try: up to 25 MB
+_TOLERANCE = 1e-4  # a copy's error in V, as a fraction of the change from one point to the next
+_ROUNDING = 1e-13  # and as a fraction of V itself
+
+
+def spline_through(x: Floats, V: Floats) -> scipy.interpolate.PPoly:
+    """The cubic spline, with gentler slopes wherever it would swing."""
+    slopes = scipy.interpolate.CubicSpline(x, V)(x, 1)
+
+    # How steep the table is on each side of a point. Two cells count, as one may straddle a summit.
+    steepness = np.abs(np.diff(V) / np.diff(x))
+    gentler_side = np.minimum(*_on_either_side(steepness))
+
+    swings = np.abs(slopes) > _STEEPEST * gentler_side
+    slopes[swings] = scipy.interpolate.PchipInterpolator(x, V)(x[swings], 1)
+    return scipy.interpolate.CubicHermiteSpline(x, V, slopes)
+
+
+def on_even_grid(spline: scipy.interpolate.PPoly) -> scipy.interpolate.PPoly:
+    """A copy of a spline on the coarsest even grid that we find to be faithful.
+
+    A cell that holds no knot is copied exactly, so the error is measured at the knots.
+    """
+    knots = spline.x
+    V = spline(knots)
+    changes = np.abs(np.diff(V))
+    nearby_change = np.maximum(*_on_either_side(changes)) + np.median(changes)
+    allowed = _TOLERANCE * nearby_change + _ROUNDING * np.abs(V)
+
+    for n_cells in sorted({knots.size - 1, *_CELL_COUNTS}):
+        grid, width = np.linspace(knots[0], knots[-1], n_cells + 1, retstep=True)
+        copy = scipy.interpolate.CubicHermiteSpline(grid, spline(grid), spline(grid, 1))
+        slope_error = np.abs(copy(knots, 1) - spline(knots, 1))
+        error = np.abs(copy(knots) - V) + slope_error * width / 2
+        if np.all(error <= allowed):
+            return copy
+    raise ValueError(
+        f"the table has detail near x = {knots[np.argmax(error - allowed)]:g} that is too fine to "
+        f"simulate, beside its length of {knots[-1] - knots[0]:g}. Cut the table down to where the "
+        "paths go, or merge points that lie very close together"
+    )
+
+
+def _on_either_side(per_cell: Floats) -> tuple[Floats, Floats]:
+    """For each point, the larger value of the two cells on its left, and the same on its right."""
+    padded = np.pad(per_cell, 2, mode="reflect")
+    over_two_cells = np.maximum(padded[:-1], padded[1:])
+    return over_two_cells[:-2], over_two_cells[2:]

@@ -1,0 +1,193 @@
+"""A system from a table of its potential."""
+
+import pickle
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+import numba
+import numpy as np
+import pandas as pd
+import pytest
+from checks import assert_agrees, machine_code
+from scipy.integrate import cumulative_trapezoid
+
+import fptlib as fpt
+from fptlib._kernels.table import table_force
+
+WELL = fpt.DoubleWell()
+EVEN = np.linspace(-2.5, 2.5, 201)
+UNEVEN = np.sort(np.random.default_rng(1).uniform(-2.5, 2.5, 150))
+CROSSING = {"x0": -1, "upper": 1, "dt": 0.02, "n_paths": 200, "seed": 1}
+
+
+def table(x=EVEN):
+    return fpt.FromPotential(x, WELL.potential(x))
+
+
+@numba.njit
+def look_up(points, packed):
+    return np.array([table_force(x, 0.0, packed) for x in points])
+
+
+def simulated_force(system, points):
+    return look_up(points, system._for_kernels().parameters)
+
+
+@pytest.mark.parametrize("x", [EVEN, UNEVEN])
+def test_the_spline_follows_the_function(x):
+    points = np.linspace(-2, 2, 777)
+    np.testing.assert_allclose(table(x).potential(points), WELL.potential(points), atol=1e-4)
+    np.testing.assert_allclose(table(x).force(points), WELL.force(points), atol=2e-3)
+    np.testing.assert_allclose(table(x).potential(x), WELL.potential(x), atol=1e-12)
+
+
+def test_beyond_the_table_the_force_is_constant():
+    trap = fpt.FromPotential([-2, -1, 0, 1, 2], [4, 1, 0, 1, 4])
+    np.testing.assert_allclose(trap.force([-np.inf, -7, 2, 30]), [4, 4, -4, -4])
+    np.testing.assert_allclose(trap.potential([-3, 4]), [8, 12])
+
+
+@pytest.mark.parametrize("x", [EVEN, UNEVEN, np.geomspace(1e-2, 3, 80), np.linspace(-2, 2, 20_001)])
+@pytest.mark.parametrize("scatter", [0, 0.01])
+def test_the_simulator_has_the_same_potential(x, scatter):
+    V = np.cos(3 * x) + scatter * np.random.default_rng(2).standard_normal(x.size)
+    system = fpt.FromPotential(x, V)
+    points = np.linspace(x[0] - 0.1, x[-1] + 0.1, 400_001)
+    force = simulated_force(system, points)
+    error = cumulative_trapezoid(force - system.force(points), points)
+    assert np.abs(error).max() < 1e-4
+    assert np.isfinite(simulated_force(system, np.array([np.nan, np.inf, -np.inf]))).all()
+
+
+@pytest.mark.parametrize("x", [EVEN, UNEVEN])
+@pytest.mark.parametrize(
+    ("noise", "options"),
+    [
+        (fpt.White(0.15), {}),
+        (fpt.PowerLaw(0.5, 0.2, 1), {"lower": fpt.Wall(-1.3)}),
+        (fpt.White(0.2), {"kT": 0.2, "mass": 1}),
+    ],
+)
+def test_a_table_gives_the_paths_of_its_function(x, noise, options):
+    settings = {"x0": -1, "dt": 0.02, "t_max": 5, "n_paths": 40, "seed": 1} | options
+    _, expected = fpt.trajectories(WELL, noise, **settings)
+    _, paths = fpt.trajectories(table(x), noise, **settings)
+    np.testing.assert_allclose(paths, expected, atol=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("length", "time", "origin"), [(1, 1, 0), (1e-9, 1e-6, 0), (1e4, 1e7, 1e9)]
+)
+def test_any_units(length, time, origin):
+    D = 0.15 * length**2 / time
+    system = fpt.FromPotential(origin + length * UNEVEN, WELL.potential(UNEVEN) * length**2 / time)
+    ends = {"x0": origin - length, "upper": origin + length}
+    exact = fpt.theory.mfpt_white(WELL, 0.15, x0=-1, upper=1) * time
+    assert fpt.theory.mfpt_white(system, D, **ends) == pytest.approx(exact, rel=1e-4)
+    run = fpt.first_passage(system, fpt.White(D), **ends, dt=0.02 * time, n_paths=3000, seed=3)
+    assert_agrees(run.mean(), exact)
+
+
+def test_a_rare_escape_and_its_path():
+    rare = fpt.escape_rate(table(), fpt.White(0.01), **CROSSING | {"n_paths": 2000})
+    assert_agrees(rare.mean_time, fpt.theory.mfpt_white(WELL, 0.01, x0=-1, upper=1))
+    path = fpt.theory.optimal_path(table(UNEVEN), fpt.White(0.01), x0=-1, target=0, dt=0.05)
+    assert path.action == pytest.approx(0.25 / 0.01, rel=0.01)
+
+
+def test_another_table_compiles_nothing():
+    assert machine_code(table()) is machine_code(table(UNEVEN))
+
+
+def test_it_travels_to_another_process():
+    assert pickle.loads(pickle.dumps(table())) == table() != table(UNEVEN)
+    here = fpt.first_passage(table(), fpt.White(0.2), **CROSSING)
+    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
+        there = fpt.first_passage(table(), fpt.White(0.2), **CROSSING, executor=pool)
+    np.testing.assert_array_equal(there.times, here.times)
+
+
+def test_tables_as_they_come():
+    V = WELL.potential(EVEN)
+    order = np.random.default_rng(4).permutation(EVEN.size)
+    twice = np.append(order, [3, 3, 3, 200])
+    nudged = np.nextafter(EVEN[50], 9)
+    with_junk = np.ma.masked_invalid(np.append(V, np.inf))
+    for x, values in [
+        (EVEN[::-1], V[::-1]),
+        (list(EVEN[order]), tuple(V[order])),
+        (pd.Series(EVEN)[order], pd.Series(V)[order]),
+        (EVEN[twice], V[twice]),
+        (np.append(EVEN, nudged), np.append(V, WELL.potential(nudged))),
+        (np.append(EVEN, 3), with_junk),
+    ]:
+        assert fpt.FromPotential(x, values) == table()
+
+
+def test_the_table_is_copied():
+    x, V = EVEN.copy(), WELL.potential(EVEN)
+    system = fpt.FromPotential(x, V)
+    x *= 2
+    V[:] = 0
+    assert system == table()
+
+
+@pytest.mark.parametrize(
+    ("x", "V", "message"),
+    [
+        ([], [], "at least 4 different positions, and has 0"),
+        ([0, 1, 2], [1, 0, 1], "at least 4"),
+        ([0, 1, 1, 2], [1, 0, 0, 1], "at least 4 different positions, and has 3"),
+        ([0, 1, 1, 2, 3], [1, 0, 0.5, 1, 4], "x = 1 is in the table twice, with V = 0 and 0.5"),
+        ([0, 1, 2, 3, 4], [1, 0, None, 1, 4], "V is missing or infinite at 1 of 5 .* x = 2"),
+        ([0, 1, 2, 3, 4], [np.inf, 0, 0, 1, 4], "empty bins of a histogram"),
+        ([0, 1, np.nan, 3, 4], [1, 0, 0, 1, 4], "x has missing values"),
+        ([0, 1, 2, 3, 4], [1, 0, 1, 4], "centres of its bins"),
+        (np.ones((4, 4)), np.ones((4, 4)), "two rows of equal length"),
+    ],
+)
+def test_bad_tables(x, V, message):
+    with pytest.raises(ValueError, match=message):
+        fpt.FromPotential(x, V)
+
+
+def test_detail_too_fine_to_simulate_is_refused():
+    x = np.geomspace(1e-9, 1, 200)
+    system = fpt.FromPotential(x, -np.log(x))
+    with pytest.raises(ValueError, match="too fine to simulate"):
+        fpt.first_passage(system, fpt.White(1), x0=0.5, upper=1, dt=1e-4, n_paths=1)
+
+
+@pytest.mark.parametrize("cap", [np.inf, 100])
+def test_a_steep_wall_makes_no_false_wells(cap):
+    """A plain spline through this table dips hundreds of times as deep as the well."""
+    r = np.arange(0.3, 3.05, 0.1)
+    V = np.minimum(4 * (r**-12 - r**-6), cap)
+    points = np.linspace(0.3, 3, 5000)
+    potential = fpt.FromPotential(r, V).potential(points)
+    assert potential.min() > 1.2 * V.min()
+    assert np.all(np.diff(potential[points < 1.05]) < 1e-9)
+
+
+@pytest.mark.parametrize(
+    ("x", "options", "message"),
+    [
+        (EVEN, {"upper": 60, "t_max": 1}, "upper=60 lies beyond"),
+        (EVEN, {"x0": -4}, "x0=-4 lies beyond"),
+        (EVEN[55:], {}, r"put Wall\(-1.125\)"),
+        (EVEN[55:], {"lower": fpt.Wall(-2)}, r"put Wall\(-1.125\)"),
+    ],
+)
+def test_a_result_that_rests_on_the_guess_beyond_the_table(x, options, message):
+    with pytest.warns(UserWarning, match=message):
+        fpt.first_passage(table(x), fpt.White(0.15), **CROSSING | options)
+
+
+def test_the_wall_that_is_advised_ends_the_doubt():
+    ends = {"x0": -1, "lower": fpt.Wall(-1.125), "upper": 1}
+    run = fpt.first_passage(
+        table(EVEN[55:]), fpt.White(0.15), **ends, dt=0.01, n_paths=2000, seed=5
+    )
+    assert_agrees(run.mean(), fpt.theory.mfpt_white(WELL, 0.15, **ends))
+    with pytest.warns(UserWarning, match="put Wall"):
+        fpt.theory.mfpt_white(table(EVEN[55:]), 0.15, x0=-1, upper=1)
