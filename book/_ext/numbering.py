@@ -51,6 +51,13 @@ def relabel_pages(app: Sphinx, env: Any) -> list[str]:
         for entry in [env.titles[page], *env.tocs[page].findall(nodes.reference)]:
             if entry.get("secnumber"):
                 entry["secnumber"] = [label, *entry["secnumber"][1:]]
+
+    # Sphinx counts on from one unnumbered page to the next. Let each start again, as in the PDF.
+    for page, kinds in env.toc_fignumbers.items():
+        if page not in env.toc_secnumbers:
+            for numbers in kinds.values():
+                in_order = sorted(numbers, key=numbers.get)
+                numbers.update({anchor: (i,) for i, anchor in enumerate(in_order, start=1)})
     return []
 
 
