@@ -26,7 +26,7 @@ from ._simulate.passage import first_passage, trajectories
 from ._simulate.rare import EscapeRate, escape_rate
 from ._systems import DoubleWell, Force, Free, FromPotential, Linear, System, Wall
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 
 # Pickles made with release 1.0 name these modules.
 for _old, _new in {
