@@ -123,11 +123,13 @@ class Family:
         self.models = _checked_models(model)
         self.dt = dt
         self.unit = unit
+        self.held_by_user = held
 
         parameters = list(_parameters(self.models))
         self.held = _checked_held(held, parameters, dt)
         self.free = [each for each in parameters if each not in self.held]
         self.names = [each.label for each in self.free]
+        self.shape_names = [each.label for each in self.free if each.name not in _POWER_OF_UNIT]
         self.is_fraction = np.array([each.is_fraction for each in self.free])
 
         self.ranges = [each.range(n) for each in self.free]

@@ -2,12 +2,52 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from .._checks import Floats
+from .. import _checks
+from .._checks import Floats, Mask
+from ..theory._numerics import is_constant
 
+_SHORTEST = 32  # values, which give 15 frequencies
+# Filling in a fraction f of n values biases a fit by a few times f, while its error is about
+# 1/√n. So this many times √n single values can be filled, for a fraction of an error.
+_FILLABLE = 0.1
 _GAP = 1.4  # an index skips a row if a step is this many times the usual one; months differ less
+
+
+def checked_series(series: ArrayLike) -> Floats:
+    """One row of finite values, long enough to fit."""
+    values, masked = _checks.with_mask("series", series)
+    is_one_line = values.ndim == 2 and 1 in values.shape  # as from `sample`, or a table
+    if values.ndim != 1 and not is_one_line:
+        raise ValueError(f"series must be one row or column of values, not of shape {values.shape}")
+    values = np.where(masked, np.nan, values).ravel()
+    _checks.array("series", values, finite=True, remedy=_advice_on_gaps(np.isnan(values)))
+    if values.size < _SHORTEST:
+        raise ValueError(f"series is too short: it has {values.size} values, and needs {_SHORTEST}")
+    if is_constant(values):
+        raise ValueError("series is constant, to within rounding: it has no noise to fit")
+    return values
+
+
+def _advice_on_gaps(missing: Mask) -> str:
+    """Only what does no harm. Whatever fills a gap has another spectrum than the record's."""
+    places = np.flatnonzero(missing)
+    is_scattered = np.all(np.diff(places) > 1)
+    if is_scattered and places.size <= _FILLABLE * math.sqrt(missing.size):
+        return "They are few and far between, so you can fill them in by np.interp"
+
+    harm = "Filling them in, or closing the gaps, would change the spectrum and bias the fit"
+    fences = np.concatenate([[-1], places, [missing.size]])
+    longest = np.argmax(np.diff(fences))
+    start = fences[longest] + 1
+    stop = fences[longest + 1]
+    if stop - start < _SHORTEST:
+        return f"{harm}, and no stretch without a gap has the {_SHORTEST} values that a fit needs"
+    return f"{harm}. Fit the longest stretch that has none, np.ravel(series)[{start}:{stop}]"
 
 
 def skipped_rows(series: object) -> NDArray[np.intp]:

@@ -6,30 +6,21 @@ import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import numpy as np
-import scipy
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from .._checks import Floats, Mask
+from .._checks import Floats
 from .._estimate import Estimate
 from .._noise import Noise
-from ..theory._numerics import gradient, is_constant
 from .family import Family
-from .whittle import FLOOR, WHOLE, Periodogram
+from .misfit import complaint
+from .record_input import checked_series, skipped_rows
+from .search import Fit, best_fit
+from .whittle import FEWEST_MODES, FLOOR, WHOLE, Band, Periodogram
 
-_SHORTEST = 32  # values, which give 15 frequencies
-_GAP = 1.4  # an index skips a row if a step is this many times the usual one; months differ less
-
-_MAX_STEPS = 500  # of one descent; a fit that the record determines takes some tens
-_COST_TOLERANCE = 1e-11  # relative, so that a flat valley is followed to its end
-_SAME_COST = 1e-3  # log-likelihoods this close are equal for any statistical purpose
-_DIFFERENCE_STEP = 1e-5  # in u: near the cube root of a float's precision, which is best
-
-_AT_BOUND = 0.01  # in u, which is 1 % of the parameter
-_LOOSE = 1.0  # an error in u, which is a factor of e in the parameter
+_ROUNDED_UP = 1.01  # a band may end this far above π/dt, as that number does when it is rounded
 
 
 class Spectra(NamedTuple):
@@ -56,7 +47,8 @@ class NoiseFit:
         has an infinite error.
     aic : float
         Akaike's criterion: twice the number of fitted parameters, less twice the log-likelihood.
-        Lower is better. Only differences between fits to the same record mean anything.
+        Lower is better. Only differences between fits to the same record, in the same band, mean
+        anything.
 
     References
     ----------
@@ -65,14 +57,14 @@ class NoiseFit:
 
     Examples
     --------
-    Tree rings prefer long memory to short:
+    Tree rings are compared with two correlation times, and with a long memory:
 
     >>> import fptlib as fpt
     >>> years, widths = fpt.load_record("tree rings")
-    >>> short = fpt.fit_noise(widths, dt=1, model=fpt.Exponential)
+    >>> short = fpt.fit_noise(widths, dt=1, model=(fpt.Exponential, fpt.Exponential))
     >>> long = fpt.fit_noise(widths, dt=1, model=fpt.FractionalGaussian)
     >>> round(short.aic - long.aic)
-    64
+    -3
     """
 
     noise: Noise
@@ -89,6 +81,8 @@ def fit_noise(
     series: ArrayLike,
     dt: float,
     model: type[Noise] | Sequence[type[Noise]],
+    *,
+    band: tuple[float, float] | None = None,
     **held: float,
 ) -> NoiseFit:
     """Fit a noise to a measured series by Whittle's likelihood.
@@ -102,6 +96,11 @@ def fit_noise(
         The step between values (time).
     model : class, or tuple of classes
         A built-in noise such as ``FractionalGaussian``, or several for their sum.
+    band : (float, float), optional
+        The lowest and highest angular frequencies to fit (1/time), as in a noise's ``spectrum``:
+        2π times the frequencies in cycles. Use it to leave out what a filter, a camera's exposure
+        or a drift has changed. It must hold 15 of the record's frequencies. The default is all of
+        them, from 0 to π/dt; ``np.inf`` also stands for π/dt.
     **held : float
         Values at which to hold any of ``hurst`` and ``beta`` (dimensionless), ``tau`` and ``t0``
         (time), and ``omega0`` (1/time).
@@ -114,26 +113,34 @@ def fit_noise(
     Raises
     ------
     ValueError
-        If the series is too short, is constant or has missing values, or the fit does not converge.
+        If the series is too short, is constant or has missing values; if the band is too narrow or
+        reaches beyond π/dt; or if the fit does not converge.
     TypeError
         If ``model`` is not a built-in class, or a held parameter is not one of those above.
 
     Warns
     -----
     UserWarning
-        If a parameter ends at its bound or is uncertain by more than a factor of e, as ``omega0``
-        is when the record is shorter than 1/ω₀; or if a pandas index skips rows.
+        If the model does not fit, or a spectral line moves a parameter by more than its error. The
+        warning names the likely cause, and any remedy that passed the same test on this record.
+        Also if a parameter ends at its bound or is uncertain by more than a factor of e, as
+        ``omega0`` is when the record is shorter than 1/ω₀; or if a pandas index skips rows.
 
     Notes
     -----
     With the periodogram I, and the spectrum S of what the noise's ``sample`` draws, the fit
-    minimises a sum over the record's frequencies:
+    minimises a sum over the record's frequencies in the band:
 
         Σ [ln S(ω) + I(ω)/S(ω)].
 
     Zero frequency is left out, so the mean does not matter. A twentieth of the record is tapered
     at each end. The errors assume that the record is Gaussian and that the model is right; they
     need a record several hundred times longer than any ``tau`` or ``t0``.
+
+    A right model has the same parameters at every frequency. So it is fitted again to the lowest
+    quarter of the band, and fails if that raises the likelihood there by more than chance allows.
+    Fewer than one in a hundred records of the model itself fail. To pass is no proof: a record of
+    a few hundred values can hide a large misfit, and two models can both pass.
 
     References
     ----------
@@ -148,134 +155,99 @@ def fit_noise(
     >>> fit = fpt.fit_noise(series, dt=1.0, model=fpt.FractionalGaussian)
     >>> fit.parameters["hurst"]
     0.707 ± 0.011
+
+    A camera averages over each frame, which takes power from the high frequencies. The low ones
+    still give the correlation time:
+
+    >>> motion = fpt.Exponential(D=1.0, tau=25.0).sample(100_000, dt=1.0, seed=1)
+    >>> frames = motion.reshape(-1, 5).mean(axis=1)
+    >>> fit = fpt.fit_noise(frames, dt=5.0, model=fpt.Exponential, band=(0, 0.1))
+    >>> fit.parameters["tau"]
+    23.9 ± 1.1
     """
-    values = _checked_series(series)
+    record = checked_series(series)
     _warn_if_rows_are_skipped(series)
     dt = _checks.positive("dt", dt)
-    data = Periodogram(values)
-    family = Family(model, held, values.size, dt, data.unit)
-    u = _search(family, data)
+    angles = WHOLE if band is None else _checked_band(band, record.size, dt)
+    data = Periodogram(record)
+    family = Family(model, held, record.size, dt, data.unit)
 
-    def spectrum_at(point: Floats) -> Floats:
-        return family.spectrum(point, data.angle)
+    fit = best_fit(record, angles, data.within(angles), family)
+    if fit is None:
+        raise ValueError(
+            "the fit did not converge, as happens when the record cannot tell parameters apart. "
+            "Fit a simpler model, or hold one of them by giving it as a keyword"
+        )
+    _warn_if_undetermined(fit)
+    if message := complaint(fit):
+        warnings.warn(message, stacklevel=2)
 
-    def log_values_at(point: Floats) -> Floats:
-        return np.log(family.values(point))
-
-    spectrum = spectrum_at(u)
-    slopes = gradient(spectrum_at, u, _DIFFERENCE_STEP)
-    covariance = data.covariance(spectrum, slopes, family.high - family.low)
-
-    # From u to the logarithms of the parameters, in the record's units.
-    jacobian = gradient(log_values_at, u, _DIFFERENCE_STEP)
-    fitted = family.values(u)
-    errors = fitted * np.sqrt(np.diag(jacobian.T @ covariance @ jacobian))
-    undetermined = _undetermined(family, u, np.sqrt(np.diag(covariance)))
-    errors[undetermined] = math.inf
-
-    estimates = map(Estimate, fitted.tolist(), errors.tolist())
     return NoiseFit(
-        noise=family.noise(u),
-        parameters=dict(zip(family.names, estimates, strict=True)),
-        aic=2 * u.size - 2 * data.log_likelihood(spectrum),
-        _spectra=Spectra(
-            omega=data.angle / dt,
-            n_modes=data.count,
-            measured=(data.power - FLOOR) * (data.unit * data.unit * dt),
-            fitted=spectrum * (data.unit * data.unit * dt),
-            band=(WHOLE.low / dt, WHOLE.high / dt),
-        ),
+        noise=family.noise(fit.u),
+        parameters=fit.parameters,
+        aic=2 * fit.u.size - 2 * fit.log_likelihood(fit.data),
+        _spectra=_spectra(fit, data),
     )
 
 
-def _checked_series(series: ArrayLike) -> Floats:
-    remedy = (
-        "Dropping them would shift the later values in time. Fill a few with the mean or by "
-        "np.interp, or fit the longest stretch that has none"
-    )
-    values = _checks.array("series", series, finite=True, remedy=remedy)
-    if values.ndim == 2 and 1 in values.shape:  # one path from `sample`, or a table of one column
-        values = values.ravel()
-    if values.ndim != 1:
-        raise ValueError(f"series must be one row or column of values, not of shape {values.shape}")
-    if values.size < _SHORTEST:
-        raise ValueError(f"series is too short: it has {values.size} values, and needs {_SHORTEST}")
-    if is_constant(values):
-        raise ValueError("series is constant, to within rounding: it has no noise to fit")
-    return values
+def _checked_band(band: object, n: int, dt: float) -> Band:
+    allowed = "a pair (low, high) of angular frequencies, with 0 <= low < high"
+    try:
+        low, high = (_checks.number("band", end, allowed) for end in band)  # type: ignore[attr-defined]
+    except (TypeError, ValueError):
+        raise TypeError(f"band must be {allowed}, got {band!r}") from None
+    if not 0 <= low < high:
+        raise ValueError(f"band must be {allowed}, got {band!r}")
+
+    nyquist = math.pi / dt
+    top = low if high == math.inf else high
+    if top > _ROUNDED_UP * nyquist:
+        raise ValueError(
+            f"band reaches {top:g}, but the record's highest angular frequency is pi/dt = "
+            f"{nyquist:.4g}. Give both in the same unit of time; high=np.inf sets no upper limit"
+        )
+    angles = Band.per_step(low, high, dt)
+    n_modes = len(angles.modes(n))
+    if n_modes < FEWEST_MODES:
+        raise ValueError(
+            f"band is too narrow: it holds {n_modes} of the record's angular frequencies, which "
+            f"are {2 * nyquist / n:.3g} apart, and a fit needs {FEWEST_MODES}. Widen it, and "
+            "multiply a frequency in cycles by 2 pi"
+        )
+    return angles
 
 
-def _warn_if_rows_are_skipped(series: ArrayLike) -> None:
+def _warn_if_rows_are_skipped(series: Any) -> None:
     """A pandas column knows its times, so rows that were dropped can be seen."""
-    index = getattr(series, "index", None)
-    if index is None or not hasattr(index, "dtype"):
-        return
-    holds_numbers_or_times = index.dtype.kind in "iufmM"
-    if index.size < 2 or not holds_numbers_or_times:
-        return
-    differences = np.asarray(index[1:] - index[:-1])
-    steps = np.abs(differences.astype(float))
-    gaps = np.flatnonzero(steps > _GAP * np.median(steps))
+    gaps = skipped_rows(series)
     if gaps.size:
         warnings.warn(
             f"the index of series skips rows ({gaps.size} gaps, the first after "
-            f"{index[gaps[0]]}), but the fit takes the values as equally spaced. Restore the "
-            "rows with reindex and fill them, or pass series.to_numpy() if none is missing",
+            f"{series.index[gaps[0]]}), but the fit takes the values as equally spaced. Restore "
+            "the rows with reindex, to be told how to treat them, or pass series.to_numpy() if "
+            "none is missing",
             stacklevel=3,
         )
 
 
-def _search(family: Family, data: Periodogram) -> Floats:
-    """Descend from the best points of a coarse grid, since a sum can have several minima."""
-
-    def residuals(u: Floats) -> Floats:
-        return data.residuals(family.spectrum(u, data.angle))
-
-    def cost(u: Floats) -> float:
-        return np.sum(residuals(u) ** 2)
-
-    starts = sorted(family.starts(data), key=cost)
-    n_tries = max(1, 2 * (len(family.names) - 2))  # two for each parameter after the second
-    descents = [
-        scipy.optimize.least_squares(
-            residuals,
-            start,
-            bounds=(family.low, family.high),
-            ftol=_COST_TOLERANCE,
-            max_nfev=_MAX_STEPS,
-        )
-        for start in starts[:n_tries]
-    ]
-    lowest = min(descent.cost for descent in descents)
-    for descent in descents:  # among equals take the first, so that rounding does not choose
-        if descent.success and descent.cost < lowest + _SAME_COST:
-            return np.asarray(descent.x)
-    raise ValueError(
-        f"the fit did not converge in {_MAX_STEPS} steps, as happens when the record cannot tell "
-        "parameters apart. Fit a simpler model, or hold one of them by giving it as a keyword"
-    )
-
-
-def _undetermined(family: Family, u: Floats, errors: Floats) -> Mask:
-    """Warn of the parameters that the record does not fix, and return which they are."""
-    at_low = u < family.low + _AT_BOUND
-    at_high = u > family.high - _AT_BOUND
-    loose = errors > _LOOSE
-    values = family.values(u)
-
-    faults = []
-    for i, name in enumerate(family.names):
-        if at_low[i]:
-            faults.append(f"{name} ran to its lower bound, {values[i]:.3g}")
-        elif at_high[i]:
-            faults.append(f"{name} ran to its upper bound, {values[i]:.3g}")
-        elif loose[i]:
-            faults.append(f"{name} is hardly constrained")
-    if faults:
+def _warn_if_undetermined(fit: Fit) -> None:
+    if fit.undetermined:
+        faults = "; ".join(f"{name} {fault}" for name, fault in fit.undetermined.items())
         warnings.warn(
-            f"the record does not determine every parameter: {'; '.join(faults)}. Such errors are "
+            f"the record does not determine every parameter: {faults}. Such errors are "
             "given as inf. Try another model, or hold an exponent or a time by its keyword. If the "
             "record drifts, remove its trend or fit its differences",
             stacklevel=3,
         )
-    return at_low | at_high | loose
+
+
+def _spectra(fit: Fit, whole: Periodogram) -> Spectra:
+    dt = fit.family.dt
+    scale = whole.unit * whole.unit * dt
+    return Spectra(
+        omega=whole.angle / dt,
+        n_modes=whole.count,
+        measured=scale * (whole.power - FLOOR),
+        fitted=scale * fit.spectrum(whole.angle),
+        band=(fit.band.low / dt, fit.band.high / dt),
+    )

@@ -15,11 +15,12 @@ _BIN = 0.01  # relative width of a bin of frequencies, across which a spectrum h
 # Added to the periodogram and the model alike. Where a smooth noise has less power than this, the
 # periodogram holds only what leaks from other frequencies, and must not steer the fit.
 FLOOR = 1e-5
+FEWEST_MODES = 15  # in a fit, so that the lowest quarter of them can still test it
 _ON_THE_EDGE = 1e-6  # of the spacing of modes, so that rounding does not put one out of a band
 _STRENGTH_STEPS = 20  # enough to rank starting points, which is all that they are for
 
 
-def cosine_taper(n: int) -> Floats:
+def _cosine_taper(n: int) -> Floats:
     """Weights that rise from 0 to 1 over each end of a record."""
     index = np.arange(n)
     from_end = np.minimum(index, index[::-1]) + 0.5
@@ -28,16 +29,18 @@ def cosine_taper(n: int) -> Floats:
 
 
 class Band(NamedTuple):
-    """A range of angular frequencies, ends included."""
+    """A range of frequencies in radians per step, ends included."""
 
     low: float
     high: float
 
-    def times(self, factor: float) -> Band:
-        return Band(self.low * factor, self.high * factor)
+    @classmethod
+    def per_step(cls, low: float, high: float, dt: float) -> Band:
+        """From angular frequencies in the record's units."""
+        return cls(low * dt, min(high * dt, math.pi))
 
     def modes(self, n: int) -> range:
-        """Which modes of n values lie in it, at a step of 1.
+        """Which modes of a record of n values lie in it.
 
         The zero and Nyquist frequencies are left out, because their modes are real.
         """
@@ -69,7 +72,7 @@ class Periodogram:
 
     def __init__(self, values: Floats) -> None:
         self.n = n = values.size
-        taper = cosine_taper(n)
+        taper = _cosine_taper(n)
         taper_energy = np.sum(taper**2)
         self.inflation = n * np.sum(taper**4) / taper_energy**2
 
@@ -80,15 +83,16 @@ class Periodogram:
         self.unit = float(largest * math.sqrt(energy / taper_energy))
 
         self.mode_power = np.abs(np.fft.rfft(x)) ** 2 / energy
-        self._average(WHOLE.modes(n))
+        self._average(WHOLE)
 
-    def within(self, modes: range) -> Periodogram:
-        """The same record, seen in these modes alone."""
+    def within(self, band: Band) -> Periodogram:
+        """The same record, seen in this band alone."""
         part = copy.copy(self)
-        part._average(modes)
+        part._average(band)
         return part
 
-    def _average(self, modes: range) -> None:
+    def _average(self, band: Band) -> None:
+        modes = band.modes(self.n)
         n_edges = int(math.log(modes.stop) / _BIN)
         spread = np.geomspace(modes.start, modes.stop, n_edges)
         edges = np.unique(spread.round().astype(int))

@@ -1,5 +1,7 @@
 """No fit takes a missing or clipped value for a measurement."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -53,6 +55,42 @@ def test_other_missing_values_are_named(name):
 def test_a_list_of_masked_rows_is_not_taken_at_face_value():
     with pytest.raises(ValueError, match=r"at index \(1, 3\), \(1, 17\)"):
         ORDERED["t0"]([Y, MASKED[0]])
+
+
+def follow_the_advice(series, model):
+    with pytest.raises(ValueError, match="missing values") as caught:
+        fpt.fit_noise(series, 1, model)
+    advice = str(caught.value)
+    if "np.interp" in advice:
+        known = np.flatnonzero(~np.isnan(series))
+        return fpt.fit_noise(np.interp(np.arange(series.size), known, series[known]), 1, model)
+    start, stop = map(int, re.search(r"\[(\d+):(\d+)\]", advice).groups())
+    assert np.isnan(series[[start - 1, stop % series.size]]).any()
+    return fpt.fit_noise(series[start:stop], 1, model)
+
+
+@pytest.mark.parametrize(
+    "noise", [fpt.FractionalGaussian(0.5), fpt.FractionalGaussian(0.2), fpt.Exponential(1, 2)]
+)
+@pytest.mark.parametrize(
+    "gaps",
+    [
+        np.random.default_rng(4).random(20_000) < 0.1,
+        np.arange(5000, 7000),
+        np.arange(500, 20_000, 2000),
+    ],
+    ids=["a tenth", "one long gap", "a few"],
+)
+def test_the_advice_on_gaps_in_a_record_does_no_harm(noise, gaps):
+    series = noise.sample(20_000, 1, seed=5, method="circulant")[0]
+    series[gaps] = np.nan
+    for name, estimate in follow_the_advice(series, type(noise)).parameters.items():
+        assert_agrees(estimate, getattr(noise, name))
+
+
+def test_a_record_that_is_mostly_gaps_gets_no_false_hope():
+    with pytest.raises(ValueError, match="no stretch without a gap has the 32 values"):
+        fpt.fit_noise(np.where(X % 20, Y, np.nan), 1, fpt.White)
 
 
 def test_a_column_of_estimates_keeps_its_errors_and_its_mask():

@@ -1,5 +1,9 @@
 """fit_noise against the truth, the exact likelihood and another package; and its messages."""
 
+import datetime
+import re
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +11,7 @@ from checks import SIGMAS, assert_agrees, assert_mean
 from scipy import linalg, optimize
 
 import fptlib as fpt
-from fptlib._fits import series
+from fptlib._fits import search
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -104,7 +108,9 @@ def test_hurst_exponent_of_the_tree_rings_agrees_with_whittlehurst():
 @pytest.mark.parametrize("noise", [fpt.Exponential(2, DT), fpt.GaussianKernel(2, 0.07), FGN(0.8)])
 def test_aic_prefers_the_true_model(noise):
     x, models = draw(noise, 5000), [fpt.White, fpt.Exponential, fpt.GaussianKernel, FGN]
-    assert min(models, key=lambda model: fpt.fit_noise(x, DT, model).aic) is type(noise)
+    with warnings.catch_warnings(action="ignore"):  # the wrong models are doubted
+        best = min(models, key=lambda model: fpt.fit_noise(x, DT, model).aic)
+    assert best is type(noise)
 
 
 def test_holding_a_parameter_at_its_best_value_saves_two_in_aic():
@@ -131,9 +137,22 @@ def test_any_container_and_any_mean(form):
     assert repr(fpt.fit_noise(form(RECORD), DT, FGN)) == repr(fpt.fit_noise(RECORD, DT, FGN))
 
 
-@pytest.mark.parametrize("index", [None, pd.date_range("2000", periods=RECORD.size)])
+@pytest.mark.parametrize(
+    "index",
+    [
+        None,
+        DT * np.arange(RECORD.size),
+        pd.date_range("2000", periods=RECORD.size),
+        pd.date_range("2000", periods=RECORD.size, freq="ns", tz="UTC"),
+        pd.date_range("2000", periods=RECORD.size).date,
+        pd.timedelta_range(0, periods=RECORD.size, freq="h"),
+        pd.period_range("2000", periods=RECORD.size, freq="M"),
+        pd.period_range("2000", periods=RECORD.size, freq="6h")[::-1],
+    ],
+)
 def test_rows_that_were_dropped_draw_a_warning(index):
     column = pd.Series(RECORD, index)
+    fpt.fit_noise(column, DT, FGN)
     with pytest.warns(UserWarning, match="skips rows .2 gaps"):
         fpt.fit_noise(column.drop(column.index[[7, 90]]), DT, FGN)
 
@@ -149,14 +168,15 @@ def test_rows_that_were_dropped_draw_a_warning(index):
     ],
 )
 def test_what_the_record_cannot_determine_is_named(x, model, name, fault):
-    with pytest.warns(UserWarning, match=fault):
+    with pytest.warns(UserWarning) as caught:  # a second may say that the model does not fit
         fit = fpt.fit_noise(x, DT, model)
+    assert re.search(fault, str(caught[0].message))
     assert fit.parameters[name].stderr == np.inf
     assert np.isfinite(fit.noise.sample(50, DT, seed=1, method="circulant")).all()
 
 
 def test_a_fit_that_does_not_converge_is_refused(monkeypatch):
-    monkeypatch.setattr(series, "_MAX_STEPS", 2)
+    monkeypatch.setattr(search, "_MAX_STEPS", 2)
     with pytest.raises(ValueError, match="did not converge"):
         fpt.fit_noise(RECORD, DT, FGN)
 
@@ -172,6 +192,11 @@ def test_a_fit_that_does_not_converge_is_refused(monkeypatch):
         ((RECORD.reshape(2, -1), DT, FGN), {}, "one row or column"),
         ((RECORD.astype(str), DT, FGN), {}, "real numbers"),
         ((RECORD, 0, FGN), {}, "dt must be"),
+        ((RECORD, np.timedelta64(1, "h"), FGN), {}, "dt must .* Divide it by the unit"),
+        ((RECORD, np.timedelta64(5, "ns"), FGN), {}, "dt must .* Divide it by the unit"),
+        ((RECORD, np.array(5, "m8[ns]"), FGN), {}, "dt must .* Divide it by the unit"),
+        ((RECORD, pd.Timedelta(hours=1), FGN), {}, "dt must .* Divide it by the unit"),
+        ((RECORD, 1, fpt.Exponential), {"tau": datetime.timedelta(1)}, "tau must .* Divide it"),
         ((RECORD, DT, FGN(0.7)), {}, "no brackets"),
         ((RECORD, DT, fpt.FromSpectrum), {}, "one of the classes"),
         ((RECORD, DT, ()), {}, "one of the classes"),

@@ -44,9 +44,12 @@ def stretched(a, b, times=TIMES, t_max=None):
     return reduced((fit.theta, 1), (fit.scale, a), (fit.mean(), a), (fit.moment_ratio(), 1))
 
 
-def noise(a, b, model, x=RECORD, **held):
+def noise(a, b, model, x=RECORD, band=None, **held):
     held = {name: value * a if name == "tau" else value / a for name, value in held.items()}
-    fit, white = fpt.fit_noise(b * x, a, model, **held), fpt.fit_noise(b * x, a, fpt.White)
+    band = band and np.divide(band, a)
+    fit = fpt.fit_noise(b * x, a, model, band=band, **held)
+    with warnings.catch_warnings(action="ignore"):  # only a baseline for the AIC
+        white = fpt.fit_noise(b * x, a, fpt.White, band=band)
     errors = [e.stderr / e.value for name, e in fit.parameters.items() if name != "sigma"]
     return [*fit.noise.covariance(5, a) / b**2, *errors, fit.aic - white.aic]
 
@@ -79,12 +82,16 @@ def outcome(fit, a, b, options):
         (stretched, {"times": np.minimum(TIMES, 3)}, "warned"),
         (stretched, {"t_max": 2}, "refused"),
         (stretched, {"times": np.linspace(9, 10, 50)}, "refused"),
-        (noise, {"model": fpt.Exponential}, ""),
-        (noise, {"model": fpt.GaussianKernel, "tau": 0.5}, ""),
+        (noise, {"model": fpt.Exponential}, "warned"),
+        (noise, {"model": fpt.GaussianKernel, "tau": 0.5}, "warned"),
         (noise, {"model": fpt.PowerLaw}, ""),
         (noise, {"model": fpt.SpectralPowerLaw, "x": RECORD + ROUGH, "omega0": 0.01}, ""),
         (noise, {"model": fpt.FractionalGaussian}, ""),
         (noise, {"model": fpt.FractionalGaussian, "x": RECORD.cumsum()}, "warned"),
+        (noise, {"model": fpt.FractionalGaussian, "band": (0.1, 2)}, ""),
+        (noise, {"model": fpt.FractionalGaussian, "band": (0, 4)}, "refused"),
+        (noise, {"model": fpt.White, "x": ROUGH + np.sin(np.arange(ROUGH.size))}, "warned"),
+        (noise, {"model": fpt.White, "x": ROUGH[1:] + ROUGH[:-1]}, "warned"),
         (noise, {"model": (fpt.White, fpt.Exponential)}, ""),
         (noise, {"model": (fpt.White, fpt.GaussianKernel), "x": np.diff(ROUGH)}, "warned"),
         (noise, {"model": fpt.White, "x": np.resize([0.3, 0.1 + 0.2], 50)}, "refused"),

@@ -1,0 +1,230 @@
+"""The test of a fitted model, and the search for a remedy if it fails.
+
+A right model has the same parameters at every frequency, so it is fitted again to the lowest
+quarter of its band. A remedy is tried on the record before a warning names it.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import scipy
+
+from .._checks import Floats
+from .._noise import Noise, White
+from .._noise.mixture import chord_squared
+from ..theory._numerics import is_constant
+from .family import Family
+from .lines import strongest_line, subtract_line
+from .search import Fit, best_fit
+from .whittle import FEWEST_MODES, FLOOR, Band, Periodogram
+
+# The chance that a right model fails, at most. It is less in practice, because the quarter is a
+# part of the band, so that the two fits err together.
+_FALSE_ALARM = 0.005
+
+_MOST_LINES = 3  # that are named; each costs several passes over the record
+_LINE_DIGITS = 4  # of a line's frequency, beyond those that count its cycles in the record
+_CLEAR_OF_LINE = 1.25  # a band ends this factor away from a line, whose flanks leak
+_MOST_HALVINGS = 8  # of a band: enough for a filter that cuts off at 1 % of its top
+_BAND_DIGITS = 3
+
+
+def complaint(fit: Fit) -> str | None:
+    """What is wrong with the model, its likely cause and a remedy; or None if nothing is."""
+    lines, without_lines = _take_out_lines(fit)
+    if lines and _has_moved(fit, without_lines):
+        return _about_lines(fit, lines, without_lines)
+    quarter = _disagreeing_quarter(without_lines)
+    if quarter is None:
+        return None
+    name = _most_moved(fit, quarter)
+    advice = _about_trend(fit) or _about_running_sum(fit, quarter) or _about_shape(fit, quarter)
+    return (
+        f"the model does not fit the record, so the errors are too small: {name} is "
+        f"{_value(fit, name)}, but {_value(quarter, name)} in the lowest quarter of the band. "
+        f"{advice}"
+    )
+
+
+def _disagreeing_quarter(fit: Fit) -> Fit | None:
+    """The fit to the lowest quarter, if it is likelier there than chance allows."""
+    low, high = fit.band
+    quarter = fit.narrowed(Band(low, low + (high - low) / 4))
+    gain = quarter.log_likelihood(quarter.data) - fit.log_likelihood(quarter.data)
+    chance = scipy.special.chdtrc(fit.u.size, 2 * gain / fit.data.inflation)
+    return quarter if chance < _FALSE_ALARM else None
+
+
+def _take_out_lines(fit: Fit) -> tuple[list[float], Fit]:
+    """The angles of the strongest lines, and the fit to the record without them."""
+    lines: list[float] = []
+    while len(lines) < _MOST_LINES and (mode := strongest_line(fit)):
+        angle, remainder = subtract_line(fit.record, mode)
+        lines.append(angle)
+        refit = _refit(fit, record=remainder)
+        if refit is None:
+            break
+        fit = refit
+    return lines, fit
+
+
+def _refit(
+    fit: Fit,
+    *,
+    record: Floats | None = None,
+    band: Band | None = None,
+    extra: tuple[type[Noise], ...] = (),
+) -> Fit | None:
+    """What the user would get with another record, another band or more parts in the model."""
+    band = band or fit.band
+    if len(band.modes(fit.record.size)) < FEWEST_MODES:
+        return None
+    if record is None:
+        record = fit.record
+        data = fit.data
+    elif is_constant(record):
+        return None
+    else:
+        data = Periodogram(record)
+    old = fit.family
+    family = Family(old.models + extra, old.held_by_user, record.size, old.dt, data.unit)
+    return best_fit(record, band, data.within(band), family)
+
+
+def _is_sound(fit: Fit) -> bool:
+    """Whether the fit would draw no warning."""
+    if fit.undetermined or _disagreeing_quarter(fit):
+        return False
+    return strongest_line(fit) is None
+
+
+def _moves(fit: Fit, other: Fit) -> dict[str, float]:
+    """How far apart two fits put each parameter, in the smaller of their errors."""
+    moves = {}
+    for name, one in fit.parameters.items():
+        two = other.parameters[name]
+        moves[name] = abs(one.value - two.value) / min(one.stderr, two.stderr)
+    return moves
+
+
+def _has_moved(fit: Fit, other: Fit) -> bool:
+    return max(_moves(fit, other).values()) > 1
+
+
+def _most_moved(fit: Fit, other: Fit) -> str:
+    """A time or an exponent if one has moved, or else what has changed by the largest factor."""
+    moves = _moves(fit, other)
+    shapes = [name for name in fit.family.shape_names if moves[name] > 1]
+    if shapes:
+        return max(shapes, key=moves.__getitem__)
+    factors = fit.family.values(fit.u) / other.family.values(other.u)
+    return fit.family.names[np.argmax(np.abs(np.log(factors)))]
+
+
+def _value(fit: Fit, name: str) -> str:
+    return f"{fit.parameters[name].value:.3g}"
+
+
+def _about_lines(fit: Fit, lines: list[float], without_lines: Fit) -> str:
+    dt = fit.family.dt
+    places = []
+    for angle in lines:
+        cycles = angle * fit.record.size / (2 * math.pi)
+        digits = math.ceil(math.log10(cycles)) + _LINE_DIGITS
+        places.append(f"omega = {angle / dt:.{digits}g} (period {2 * math.pi * dt / angle:.4g})")
+    name = _most_moved(fit, without_lines)
+
+    if strongest_line(without_lines) is None:
+        remedy = "Subtract a sine and a cosine of each such frequency, fitted by least squares"
+    else:
+        remedy = "It has more lines, or one that wanders. Subtract its mean cycle if it has one"
+    below = Band(fit.band.low, min(lines) / _CLEAR_OF_LINE)
+    above = Band(max(lines) * _CLEAR_OF_LINE, fit.band.high)
+    widest_first = sorted([below, above], key=lambda band: band.low - band.high)
+    if band := _first_sound_band(fit, widest_first):
+        remedy += f", or give {band}"
+    return (
+        f"the record has a spectral line at {' and at '.join(places)}, as seasons or a vibration "
+        f"would make. It moves {name} from {_value(without_lines, name)} to {_value(fit, name)}. "
+        f"{remedy}"
+    )
+
+
+def _about_trend(fit: Fit) -> str | None:
+    time = np.linspace(-1, 1, fit.record.size)
+    slope = time @ fit.record / (time @ time)
+    level = _refit(fit, record=fit.record - slope * time)
+    if level and _has_moved(fit, level) and _is_sound(level):
+        return "The likely cause is a trend. Subtract it, as with scipy.signal.detrend(series)"
+    return None
+
+
+def _about_running_sum(fit: Fit, quarter: Fit) -> str | None:
+    steps = _refit(fit, record=np.diff(fit.record))
+    if steps is None or not _is_sound(steps):
+        return None
+    # The differences of any slow noise look sound, so their sum must also suit the slow modes.
+    data = quarter.data
+    scale = (steps.data.unit / data.unit) ** 2
+    summed = scale * steps.spectrum(data.angle) / chord_squared(data.angle)
+    if data.log_likelihood(summed) < quarter.log_likelihood(data):
+        return None
+    return (
+        "The record looks like a running sum of this noise, as positions are of their increments. "
+        "Fit its differences, np.diff(series) / dt"
+    )
+
+
+def _about_shape(fit: Fit, quarter: Fit) -> str:
+    """Judge by whether the record lies above or below what its lowest quarter predicts."""
+    rest = fit.data.within(Band(quarter.band.high, fit.band.high))
+    ratios = rest.power / (quarter.spectrum(rest.angle) + FLOOR)
+    remedies = []
+    if np.average(ratios, weights=rest.count) < 1:
+        cause = (
+            "The record has too little power at high frequencies, as after a filter, an average "
+            "or a camera's exposure, or if the model lacks a short memory"
+        )
+    else:
+        cause = (
+            "The record has too much power at high frequencies for its slow part, as with noise "
+            "of measurement, a second time scale or a shift of its mean"
+        )
+        with_white = None if White in fit.family.models else _refit(fit, extra=(White,))
+        if with_white and _is_sound(with_white):
+            names = ", ".join(model.__name__ for model in with_white.family.models)
+            remedies.append(f"the model ({names})")
+    if band := _first_sound_band(fit, _safe_bands(fit)):
+        remedies.append(band)
+    if not remedies:
+        return f"{cause}. Look at the record for a drift or a jump, and try other models"
+    return f"{cause}. The fit passes this test with {', or with '.join(remedies)}"
+
+
+def _safe_bands(fit: Fit) -> list[Band]:
+    """Halve the band until the model passes, and then once more.
+
+    A band that only just passes still holds a bias of an error or two. That of a filter, or of
+    added white noise, goes as the square of the frequency, so the last halving quarters it.
+    """
+    low, high = fit.band
+    bands = [Band(low, low + (high - low) / 2**k) for k in range(1, _MOST_HALVINGS + 1)]
+    bands = [band for band in bands if len(band.modes(fit.record.size)) >= FEWEST_MODES]
+    for i, band in enumerate(bands):
+        fit = fit.narrowed(band)
+        if not _disagreeing_quarter(fit):
+            return bands[i + 1 : i + 3]
+    return []
+
+
+def _first_sound_band(fit: Fit, bands: list[Band]) -> str | None:
+    """The keyword, as the user would type it, for the first band that draws no warning."""
+    dt = fit.family.dt
+    for band in bands:
+        low, high = (f"{angle / dt:.{_BAND_DIGITS}g}" for angle in band)
+        refit = _refit(fit, band=Band.per_step(float(low), float(high), dt))
+        if refit and _is_sound(refit):
+            return f"band=({low}, {high})"
+    return None
