@@ -20,6 +20,7 @@ class Stretches(NamedTuple):
 
     start: Integers
     length: Integers
+    n_intervals: Integers  # between its samples: fewer than its steps, if it spans short gaps
     trace: Integers  # the number of the trace that each belongs to
 
 
@@ -31,7 +32,8 @@ class Stays(NamedTuple):
     end: Integers  # the first sample in the other well, or else the last of its stretch
     entered: Mask  # whether its true start was seen
     left: Mask  # whether its true end was seen
-    crossing: Integers  # from its last sample in the well to its end
+    departure: Integers  # its last sample in the well
+    crossing: Integers  # if it was left, the intervals between samples from departure to end
     stretch: Integers  # an index into `stretches`
     stretches: Stretches
 
@@ -44,10 +46,10 @@ def cut(samples: Samples, longest_gap: float = 0) -> Stays:
     firsts = np.flatnonzero(opens_stretch)
     lasts = np.append(firsts[1:], times.size) - 1
     traces = np.cumsum(opens_trace[firsts]) - 1
-    stretches = Stretches(times[firsts], times[lasts] - times[firsts], traces)
+    stretches = Stretches(times[firsts], times[lasts] - times[firsts], lasts - firsts, traces)
 
     # From here on, only the samples that lie in a well matter.
-    in_a_well = sides != 0
+    in_a_well = np.flatnonzero(sides)
     well = sides[in_a_well]
     time = times[in_a_well]
     stretch = np.cumsum(opens_stretch)[in_a_well] - 1
@@ -59,9 +61,17 @@ def cut(samples: Samples, longest_gap: float = 0) -> Stays:
     start = time[arrivals]
     entered = same_stretch[arrivals]
     left = np.append(entered[1:], False)
-    end = np.where(left, np.roll(start, -1), times[lasts[stretch[arrivals]]])
-    crossing = end - time[departures]
-    return Stays(well[arrivals], start, end, entered, left, crossing, stretch[arrivals], stretches)
+    return Stays(
+        well=well[arrivals],
+        start=start,
+        end=np.where(left, np.roll(start, -1), times[lasts[stretch[arrivals]]]),
+        entered=entered,
+        left=left,
+        departure=time[departures],
+        crossing=np.roll(in_a_well[arrivals], -1) - in_a_well[departures],
+        stretch=stretch[arrivals],
+        stretches=stretches,
+    )
 
 
 def longest_harmless_gap(samples: Samples) -> float:

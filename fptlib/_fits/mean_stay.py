@@ -9,6 +9,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+import scipy
 
 from .._checks import Floats
 from .._estimate import Estimate
@@ -16,12 +17,14 @@ from .cutting import Stays
 from .traces import Integers
 
 _BATCHES = 32  # the scatter of so many gives an error that is itself good to an eighth
-_FEW_EXITS = 20  # with fewer, two errors cover the mean of exponential stays under 93 % of the time
-_FEW_LONG_STAYS = 10  # which is what so many exponential stays amount to
+_FEW_EXITS = 20  # with fewer, the mean scatters too unevenly for a symmetric error bar
+_FEW_LONG_STAYS = 10  # the effective number, (Σt)²/Σt², of so many exponential stays
 _MOST_INFERRED = 0.2  # of the exits. Beyond it, the slowest crossings never fit into a stretch
-_MOST_UNRESOLVED = 0.1  # stays of one sample. About as many again are then too short to be seen
+_MOST_UNRESOLVED = 0.05  # stays of one sample. The mean is too long by about their share
+_MOST_CUT_OFF = 1 / 3  # of the time, in last stays: as for traces of three exponential stays
 _OPENINGS = (1 / 2, 1 / 8, 1 / 32, 1 / 128)  # the parts of a trace in which a drift is looked for
-_SIGNIFICANT = 3.2  # standard errors: chance exceeds it once in 700 tries
+_CHANCE = 5e-4  # of a false alarm on one side of one test, which makes under 1 % for all of them
+_ONE_SIDED_START = 2.6  # standard errors: 1 % by chance, and within reach of a dozen traces
 _NEGLIGIBLE = 0.01  # a relative shift of the mean that deserves no warning
 
 
@@ -31,6 +34,7 @@ class MeanStay:
     def __init__(self, stays: Stays, well: int) -> None:
         self.stays = stays
         self.well = well
+        self.trace = stays.stretches.trace[stays.stretch]
         self.here = stays.well == well
         self.leaves = self.here & stays.left
         self.n_exits = int(np.count_nonzero(self.leaves))
@@ -42,17 +46,19 @@ class MeanStay:
 
         # The time before a stretch first reaches a well is given to that well.
         self.since = np.where(stays.entered, stays.start, stays.stretches.start[stays.stretch])
-        watched = stays.end - self.since
-        self.time = np.where(self.here, watched, 0)
+        self.watched = stays.end - self.since
+        self.time = np.where(self.here, self.watched, 0)
 
         # A crossing is seen only if all of it fits into a stretch, so each stands for a few more.
-        self.room = _room(stays.stretches.length, stays.crossing[self.leaves])
         self.exits = np.zeros(self.here.size)
-        self.exits[self.leaves] = watched.sum() / self.room
+        chances = _chance_to_fit(stays.crossing[self.leaves], stays.stretches.n_intervals)
+        self.exits[self.leaves] = 1 / chances
 
-        self.value = float(self.time.sum() / self.exits.sum())
+        # Stretches that reach no well are shared between the wells like the rest of the time.
+        occupancy = self.time.sum() / self.watched.sum()
+        self.value = float(occupancy * stays.stretches.length.sum() / self.exits.sum())
         shares = self.time / self.time.sum() - self.exits / self.exits.sum()
-        self.influences = np.bincount(_batches(stays), self.value * shares).astype(float)
+        self.influences = np.bincount(_batches(self.trace), self.value * shares).astype(float)
         self.relative_error = _error(self.influences) / self.value
 
     def doubts(self) -> Iterator[str]:
@@ -73,7 +79,7 @@ class MeanStay:
         stays = self.stays
         lasts_one_step = stays.left & stays.entered & (stays.end - stays.start == 1)
         share = np.count_nonzero(lasts_one_step) / np.count_nonzero(stays.left)
-        if share <= _MOST_UNRESOLVED:
+        if share <= max(_MOST_UNRESOLVED, self.relative_error):
             return ""
         return (
             f"{share:.0%} of the stays last a single sample. Either noise crosses the thresholds, "
@@ -81,7 +87,7 @@ class MeanStay:
         )
 
     def _too_slow(self) -> str:
-        inferred = 1 - 1 / np.mean(self.stays.stretches.length.sum() / self.room)
+        inferred = 1 - self.n_exits / self.exits.sum()
         if inferred <= _MOST_INFERRED:
             return ""
         return (
@@ -96,40 +102,53 @@ class MeanStay:
         origins = stretches.start[firsts]
         lengths = np.maximum.reduceat(stretches.start + stretches.length, firsts) - origins
         usual_length = np.average(lengths, weights=lengths)
-        origin = origins[stretches.trace[self.stays.stretch]]
+        origin = origins[self.trace]
 
         for opening in _OPENINGS:
-            if ratio := self._early_rate(origin + opening * usual_length):
+            if change := self._early_rate(origin + opening * usual_length):
                 return (
-                    f"exits are {ratio} in the first {opening:.0%} of a trace than later, as when "
+                    f"exits are {change} in the first {opening:.0%} of a trace than later, as when "
                     "traces begin out of equilibrium. Drop the start of each, or record for longer"
                 )
 
-        # Without equilibrium, nothing tells how a stay would go on after a trace's length.
-        unseen = math.exp(-usual_length / self.value)
-        if unseen > max(self.relative_error, _NEGLIGIBLE) and _is_one_way(self.stays):
+        # Out of equilibrium, nothing tells how a stay would have gone on after its trace ended.
+        is_last = np.diff(self.trace, append=-1) != 0
+        cut_off = self.watched[is_last].sum() / self.watched.sum()
+        if cut_off > _MOST_CUT_OFF and self._starts_in_one_well():
             return (
                 "the traces begin out of equilibrium, mostly in one well, and many stays outlast "
                 "them. The mean is right only if the stays are exponential. Record for longer"
             )
         return ""
 
-    def _early_rate(self, limit: Floats) -> str:
+    def _starts_in_one_well(self) -> bool:
+        """Whether the traces are in one well more often at their start than on average."""
+        wells = self.stays.well
+        is_first = np.diff(self.trace, prepend=-1) != 0
+        first_well = np.bincount(self.trace, wells * is_first)
+        length = np.bincount(self.trace, self.watched)
+        excess = first_well * length - np.bincount(self.trace, wells * self.watched)
+        return bool(abs(excess.sum()) > _ONE_SIDED_START * np.linalg.norm(excess))
+
+    def _early_rate(self, limit: Integers | Floats) -> str:
         """How the exits before ``limit`` differ from the rest, if that moves the mean."""
         early_time = np.clip(limit - self.since, 0, self.time)
-        share = early_time.sum() / self.time.sum()
-        if not 0 < share < 1:
-            return ""
+        expected = early_time.sum() / self.time.sum()
         is_early = self._exit_times() < limit[self.leaves]
         found = np.average(is_early, weights=self.exits[self.leaves])
-
-        # The arcsine gives a share the same error at any size. Exits in clusters count for fewer.
-        error = max(self.relative_error, 1 / math.sqrt(self.n_exits)) / 2
-        difference = math.asin(math.sqrt(found)) - math.asin(math.sqrt(share))
-        shift = abs(found - share) / (1 - share)  # of the rate, were the early part dropped
-        if abs(difference) < _SIGNIFICANT * error or shift < _NEGLIGIBLE:
+        tolerance = max(_NEGLIGIBLE, self.relative_error / 2)
+        if abs(found - expected) <= tolerance * (1 - expected):  # dropping them would do little
             return ""
-        return "commoner" if found > share else "rarer"
+
+        # The two tails of a binomial count, in which exits that come in clusters count for fewer.
+        n = self.n_exits / max(1, self.n_exits * self.relative_error**2)
+        early = n * found
+        late = n - early
+        if early and scipy.special.betainc(early, late + 1, expected) < _CHANCE:
+            return "commoner"
+        if late and scipy.special.betainc(late, early + 1, 1 - expected) < _CHANCE:
+            return "rarer"
+        return ""
 
     def _exit_times(self) -> Floats:
         """Times of the exits, spread out to fill their stretches, whose ends hide some."""
@@ -137,8 +156,8 @@ class MeanStay:
         stretch = stays.stretch[self.leaves]
         start = stays.stretches.start[stretch]
         length = stays.stretches.length[stretch]
-        crossing = stays.crossing[self.leaves]
-        departure = stays.end[self.leaves] - crossing
+        departure = stays.departure[self.leaves]
+        crossing = stays.end[self.leaves] - departure
         return start + (departure - start + 0.5) * length / (length - crossing + 1)
 
 
@@ -149,18 +168,18 @@ def average(means: Sequence[MeanStay]) -> Estimate[float]:
     return Estimate(float(value), _error(influences))
 
 
-def _room(lengths: Integers, crossings: Integers) -> Floats:
-    """In how many places each crossing could lie wholly within a stretch."""
+def _chance_to_fit(crossings: Integers, lengths: Integers) -> Floats:
+    """The chance that each crossing, if it ends at a random moment, began in the same stretch."""
     lengths = np.sort(lengths)
     n_shorter = np.searchsorted(lengths, crossings)
     total_before = np.append(0, np.cumsum(lengths))
     total_of_longer = total_before[-1] - total_before[n_shorter]
-    return total_of_longer - (crossings - 1.0) * (lengths.size - n_shorter)
+    n_places = total_of_longer - (crossings - 1) * (lengths.size - n_shorter)
+    return n_places / total_before[-1]
 
 
-def _batches(stays: Stays) -> Integers:
+def _batches(trace: Integers) -> Integers:
     """Number the stays by nearly independent batches: whole traces, or parts if they are few."""
-    trace = stays.stretches.trace[stays.stretch]
     opens_trace = np.diff(trace, prepend=-1) > 0
     number = np.arange(trace.size)
     place_in_trace = number - np.maximum.accumulate(number * opens_trace)
@@ -174,10 +193,3 @@ def _error(influences: Floats) -> float:
     if n_batches < 2:
         return math.inf
     return math.sqrt(np.sum(influences**2) * n_batches / (n_batches - 1))
-
-
-def _is_one_way(stays: Stays) -> bool:
-    """Whether more traces end up crossing one way than the other. In equilibrium none do."""
-    trace = stays.stretches.trace[stays.stretch]
-    net_crossings = np.bincount(trace, stays.well * stays.left)
-    return bool(abs(net_crossings.sum()) > _SIGNIFICANT * np.linalg.norm(net_crossings))

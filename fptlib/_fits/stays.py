@@ -90,6 +90,10 @@ class DwellTimes:
         stays. An exit is seen only if the whole crossing, from one threshold to the other, lies
         within a trace. So each is weighted by the inverse of the chance of that.
 
+        Traces that all begin in one well, or at the start of a stay, are not in equilibrium. Unless
+        the stays are exponential, each must then be many stays long. The warning of that rests on
+        statistics, and can fail when there are fewer than about twenty traces.
+
         A gap that is shorter than nearly all stays can hardly hide one, and counts as time in the
         well last seen. A longer gap is left out, as if a new trace began after it.
 

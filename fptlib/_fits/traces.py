@@ -69,6 +69,9 @@ def _holds_traces(record: Any) -> bool:
     if not (holds_objects or isinstance(record, list | tuple)):
         return False
     first = next(iter(record), 0)
+    if isinstance(first, list | tuple) and not holds_objects:
+        is_table = all(type(row) is type(first) and len(row) == len(first) for row in record)
+        return not is_table
     return np.ndim(first) > 0
 
 
@@ -107,15 +110,19 @@ def _from_table(record: Any, lower: float, upper: float) -> _Joined:
             raise ValueError(
                 f"record looks transposed: with one trace in each {line}, it would be "
                 f"{len(rows):,} traces of {rows.shape[1]:,} samples. Give record.T, or give a list "
-                "of the traces if that is what you mean"
+                "of arrays, one for each trace, if that is what you mean"
             )
     n_traces, n_samples = rows.shape
     steps = np.tile(_steps(record, n_samples), n_traces)
     return _Joined(rows.ravel(), steps, n_samples * np.arange(n_traces))
 
 
-def _values(name: str, given: object) -> Floats:
+def _values(name: str, given: Any) -> Floats:
     """Floats, with NaN for each kind of missing value."""
+    is_data_frame = hasattr(given, "columns") and hasattr(given, "iloc")
+    if is_data_frame and not all(isinstance(dtype, np.dtype) for dtype in set(given.dtypes)):
+        # As a whole, a table of pandas' own types would be converted entry by entry.
+        return np.array([_values(name, column) for _, column in given.items()]).T
     values, masked = _checks.with_mask(name, given, booleans=True)
     if masked.any():
         values = np.where(masked, np.nan, values)
