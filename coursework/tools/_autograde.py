@@ -13,7 +13,7 @@ from ._process import Limits, Outcome, Worker
 
 _START_SECONDS = 300
 _TIME_LIMITS_PER_NOTEBOOK = 5
-_UNANSWERED = "Not answered."
+UNANSWERED = "Not answered."
 
 
 @dataclass
@@ -57,7 +57,7 @@ def autograde(cells: list[Cell], assignment: Assignment, worker: Worker, seed: i
     if unfinished := [
         task.label
         for task in assignment.tasks
-        if all(run.result.failures.get(check.id) == _UNANSWERED for check in task.checks)
+        if all(run.result.failures.get(check.id) == UNANSWERED for check in task.checks)
     ]:
         run.result.notes.append(f"Not answered: {', '.join(unfinished)}.")
     return run.result
@@ -147,7 +147,7 @@ def _explain(outcome: Outcome, limits: Limits) -> str:
 def _reason(check: Check, outcome: Outcome, limits: Limits) -> str:
     """Why a test failed. A hidden test gives away its own hint and none of its numbers."""
     if outcome.error == "NotImplementedError":
-        return _UNANSWERED
+        return UNANSWERED
     if outcome.fatal or (not check.hidden and outcome.error != "AssertionError"):
         return f"Your code {_explain(outcome, limits)}"
     if not check.hidden:

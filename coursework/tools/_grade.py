@@ -44,7 +44,7 @@ def grade(
         raise CourseworkError(f"There is no notebook in {folder}. Unpack any zip files first.")
     if upload:
         upload.choose_columns(submissions)
-        submissions += upload.absent(submissions)
+        submissions = [upload.with_status(one) for one in submissions] + upload.absent(submissions)
         others = [name for name in others if folder / name != upload.book.path]
     answers = [find_answers(submission) for submission in submissions]
     every_answer = [answer for own in answers for answer in own]
@@ -68,6 +68,7 @@ def grade(
     sheet = WrittenMarks(output / "written.csv", every_answer)  # it may have been saved since
     sheet.add_new_rows(separator)
     warnings = sheet.unused + [f"Not a notebook, so not graded: {name}" for name in others]
+    warnings += [f"{r.submission.student}: {note}" for r in records for note in r.misplaced]
     write_sheet(output / "marks.csv", marks_table(records), separator)
     if upload:
         replace_sheet(output / "upload.csv", upload.fill(records))

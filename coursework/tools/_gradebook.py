@@ -38,6 +38,22 @@ class Person:
     locked: bool
     dummy: bool
     """The student whom a platform invents, so that a teacher can see the course as one."""
+    status: str
+    """Moodle's, such as `Submitted for grading - 2 hours late`."""
+    group: str
+    """Moodle names one only if the assignment is handed in by groups."""
+
+    @property
+    def draft(self) -> bool:
+        return _plain(self.status).startswith("draft")
+
+    @property
+    def handed_in(self) -> bool:
+        return self.draft or _plain(self.status).startswith("submitted")
+
+    @property
+    def late(self) -> bool:
+        return "late" in _plain(self.status).split()
 
     def __str__(self) -> str:
         return f"{self.name} ({self.id})" if self.name else self.id
@@ -72,6 +88,15 @@ class Gradebook:
         wanted = _plain(heading)
         return self.rows[row][headings.index(wanted)].strip() if wanted in headings else ""
 
+    @property
+    def feedback_columns(self) -> list[int]:
+        """Moodle's, which come last. Importing one would strip its comments of their formatting."""
+        if self.platform != "Moodle":
+            return []
+        headings = [_plain(name) for name in self.header]
+        last = max(headings.index(_plain(name)) for name in _REQUIRED["Moodle"])
+        return [n for n, name in enumerate(headings) if n > last or name.startswith("feedback")]
+
     def for_upload(self, changes: dict[tuple[int, int], str]) -> bytes:
         """The sheet with new cells, by row and column, in UTF-8 with commas.
 
@@ -81,9 +106,11 @@ class Gradebook:
         text, blackboard = io.StringIO(), self.platform == "Blackboard"
         writer = csv.writer(text, quoting=csv.QUOTE_ALL if blackboard else csv.QUOTE_MINIMAL)
         spelling = {_plain(name): name for name in _REQUIRED[self.platform]}
-        writer.writerow(spelling.get(_plain(name), name.strip()) for name in self.header)
+        header = [spelling.get(_plain(name), name.strip()) for name in self.header]
+        kept = sorted(set(range(len(header))) - set(self.feedback_columns))
+        writer.writerow(header[index] for index in kept)
         for number, row in self.rows.items():
-            writer.writerow(changes.get((number, index), old) for index, old in enumerate(row))
+            writer.writerow(changes.get((number, index), row[index]) for index in kept)
         return text.getvalue().encode("utf-8-sig" if blackboard else "utf-8")
 
 
@@ -181,7 +208,10 @@ def _people(book: Gradebook) -> Iterator[Person]:
         dummy = key.endswith("_previewuser") or (
             book.platform == "Canvas" and _plain(name) in ("student, test", "test student")
         )
-        yield Person(row, key, name, logins, locked, dummy)
+        moodle = book.platform == "Moodle"
+        status = printable(book.cell(row, "Status")) if moodle else ""
+        group = printable(book.cell(row, "Group")) if moodle else ""
+        yield Person(row, key, name, logins, locked, dummy, status, group)
 
 
 def _columns(book: Gradebook) -> Iterator[Column]:

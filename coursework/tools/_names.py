@@ -10,7 +10,10 @@ _MOODLE = re.compile(r"(?P<name>.+?)_(?P<id>\d+)_assignsubmission_")
 _BLACKBOARD = re.compile(r"(?P<stem>.*?_(?P<name>[^_ ][^_]*)_*)_attempt_\d{4}(-\d\d){5}")
 _TIMESTAMP = r"20\d\d[01]\d[0-3]\d_\d{4}(\d\d)?_"  # 20261003_1430_
 _CANVAS_END = r"_(\d{3,}_|(link|text)\.html$)"
-_CANVAS = re.compile(rf"(?P<name>[^_ ]+)_(?P<late>LATE_)?(?!{_TIMESTAMP})(?P<id>\d+){_CANVAS_END}")
+_CANVAS_ID = rf"_(?P<late>LATE_)?(?!{_TIMESTAMP})(?P<id>\d+){_CANVAS_END}"
+_CANVAS = re.compile(rf"(?P<name>[^_ ]+){_CANVAS_ID}")
+# Canvas puts a name in lower case, and drops all its spaces and punctuation but `_`.
+_CANVAS_UNDERSCORE = re.compile(rf"(?P<name>[^\sA-Z.-]*?_[^\sA-Z.-]*?){_CANVAS_ID}")
 _ANONYMOUS = re.compile(rf"(?P<late>LATE_)?(?P<name>anon)_(?P<id>[A-Za-z0-9]{{5}}){_CANVAS_END}")
 _COPY = re.compile(r"^copy of |\s*\(\d+\)|( - |-)copy\d*$| copy( \d+)?$", re.IGNORECASE)
 _VERSION = re.compile(r"([ _.-]*(final|late|(v\d+|\d{1,2})(?!\d)))+", re.IGNORECASE)
@@ -63,8 +66,23 @@ def platform_student(name: str) -> Student | None:
     if found := _BLACKBOARD.match(name):
         return Student(found["name"].strip(), platform="Blackboard", stem=found["stem"])
     if found := _ANONYMOUS.match(name) or _CANVAS.match(name):
-        return Student(found["name"], found["id"], "Canvas", late=bool(found["late"]))
+        return _from_canvas(found)
     return None
+
+
+def underscored_student(name: str, assignments: list[str]) -> Student | None:
+    """The student in a file's name, if it is from Canvas and theirs holds a `_`.
+
+    Students' own names for files often have this shape, so it never overrules a folder's name.
+    """
+    found = _CANVAS_UNDERSCORE.match(printable(name))
+    if found and not named_assignments(found["name"], assignments):
+        return _from_canvas(found)
+    return None
+
+
+def _from_canvas(found: re.Match[str]) -> Student:
+    return Student(found["name"], found["id"], "Canvas", late=bool(found["late"]))
 
 
 def is_download(names: list[str]) -> bool:
@@ -93,7 +111,8 @@ def student_from(name: str, assignments: list[str]) -> Student | None:
     """The student whom a name denotes, or None if it holds no name or more than one."""
     names = name_pieces(name, assignments)
     plain = Student(names[0]) if len(names) == 1 else None
-    student = platform_student(NOTEBOOK_SUFFIX.sub("", name))
+    stem = NOTEBOOK_SUFFIX.sub("", name)
+    student = platform_student(stem) or underscored_student(stem, assignments)
     if student and plain:
         return replace(student, former_keys=(plain.key,))
     return student or plain

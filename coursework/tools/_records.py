@@ -1,8 +1,10 @@
 """A submission with its marks: one row of `marks.csv`."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from ._autograde import Result
+from ._misplaced import misplaced_answers
 from ._sheets import Value, as_text
 from ._submissions import Submission
 from ._written import Answer
@@ -42,16 +44,25 @@ class Record:
     def status(self) -> str:
         if self.submission.absent:
             return "nothing handed in"
-        if self.submission.doubt:
+        if self.submission.doubt or self.submission.draft:
             return "teacher to decide"
         return "written marks to enter" if self.total is None else "complete"
+
+    @cached_property
+    def misplaced(self) -> list[str]:
+        assignment = self.submission.assignment
+        if not self.result or not assignment:
+            return []
+        notebook = next(iter(self.submission.files.values()))
+        return misplaced_answers(notebook.cells, assignment, self.result)
 
     @property
     def notes(self) -> list[str]:
         submission = self.submission
         if self.result:
             damage = next(iter(submission.files.values())).damage
-            return [note for note in (damage, *submission.notes, *self.result.notes) if note]
+            notes = (damage, *submission.notes, *self.misplaced, *self.result.notes)
+            return [note for note in notes if note]
         checks = submission.assignment.checks if submission.assignment else []
         return [submission.doubt, *submission.notes] + [
             f"The code in {file} would earn {result.earned(checks):g}."

@@ -3,9 +3,13 @@
 import re
 import unicodedata
 from collections import defaultdict
+from dataclasses import replace
 
 from ._gradebook import Gradebook, Person
-from ._names import Student, name_pieces, platform_student
+from ._names import Student, name_pieces, platform_student, underscored_student
+
+# What Moodle drops from a group's name to make a folder's. It has first written `&` as `&amp;`.
+_NOT_IN_FOLDERS = re.compile(r"""&?amp;|[&<>"`|':\\/]""")
 
 
 class Roster:
@@ -13,7 +17,10 @@ class Roster:
         self._book, self._assignments = book, assignments
         self._by_id = {person.id.casefold(): person for person in book.people}
         self._known: dict[str | tuple[str, ...], set[Person]] = defaultdict(set)
+        self._groups: dict[str, list[Person]] = defaultdict(list)
         for person in book.people:
+            if person.group:
+                self._groups[_folder_name(person.group)].append(person)
             for login in person.logins:
                 self._known[login.casefold()].add(person)
             for name in (person.name, str(person)) if person.name else ():
@@ -25,18 +32,42 @@ class Roster:
 
     def candidates(self, student: Student) -> list[Person]:
         """Everybody whom a submission's name could mean."""
+        if members := self.members(student):
+            return members
         if student.platform != self._book.platform:
             return self._named(student.name)
         person = self._by_id.get((student.platform_id or student.name).casefold())
         return [person] if person and _agree(student, person) else []
 
-    def find(self, student: Student) -> Person | None:
+    def members(self, student: Student) -> list[Person]:
+        """If this is a group's name from Moodle, its people. The number is then not a person's."""
+        if student.platform != "Moodle":
+            return []
+        return self._groups.get(_folder_name(student.name), [])
+
+    def find(self, student: Student) -> list[Person]:
+        """Who is due a submission's mark: one person, one group, or nobody if there is doubt."""
         people = self.candidates(student)
-        return people[0] if len(people) == 1 and not student.guessed else None
+        one_group = len({person.group for person in self.members(student)}) == 1
+        return people if one_group or (len(people) == 1 and not student.guessed) else []
+
+    def reread(self, student: Student, file: str) -> Student:
+        """Only the list can tell whether Canvas's `a_2_4711_992_x` is from `a` or from `a_2`."""
+        other = underscored_student(file, self._assignments)
+        if not other or student.platform != "Canvas" or self._book.platform != "Canvas":
+            return student
+        if not (people := self.find(other)):
+            return student
+        former = (student.key, *student.former_keys, self.student(people[0]).key)
+        either = other != student and bool(self.find(student))
+        return replace(other, former_keys=former, guessed=either)
 
     def why_not_found(self, student: Student) -> str:
         if student.guessed:
-            return "the file's name does not show where the username starts"
+            part = "the name ends" if student.platform == "Canvas" else "the username starts"
+            return f"the file's name does not show where {part}"
+        if groups := sorted({person.group for person in self.members(student)}):
+            return f"that could be the group {' or '.join(groups)}"
         if people := self.candidates(student):
             return f"that could be {' or '.join(map(str, people))}"
         if student.platform == "Canvas" and student.name == "anon":
@@ -63,6 +94,10 @@ class Roster:
         return sorted(people, key=lambda person: person.row)
 
 
+def _folder_name(group: str) -> str:
+    return " ".join(_NOT_IN_FOLDERS.sub("", group).replace("_", " ").casefold().split())
+
+
 def _words(name: str) -> list[str]:
     """Without case, accents or punctuation, which people leave out of a file's name."""
     letters = unicodedata.normalize("NFKD", name.casefold())
@@ -74,6 +109,8 @@ def _agree(student: Student, person: Person) -> bool:
     ours, theirs = "".join(_words(student.name)), "".join(_words(person.name))
     if student.platform == "Canvas":
         return sorted(ours) == sorted(theirs)
+    if student.platform == "Moodle" and person.group:  # where a group's number is the likelier
+        return ours.removeprefix("".join(_words(person.group))) in (theirs, "participant")
     if student.platform == "Moodle":  # which may put a group in front, or hide the name
         return ours.endswith("participant") or bool(theirs and theirs in ours)
     return True

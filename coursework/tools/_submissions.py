@@ -37,6 +37,8 @@ class Submission:
     doubt: str = ""
     """Why the teacher must decide before this can have a mark."""
     absent: bool = False
+    draft: bool = False
+    """Whether it was never submitted. It is graded, but the teacher decides if it counts."""
 
     @classmethod
     def nothing(cls, student: Student) -> "Submission":
@@ -61,6 +63,8 @@ def find_submissions(
         if student and is_receipt(path):
             receipts.append(student)
             continue
+        if student and roster:
+            student = roster.reread(student, path.name)
         label = printable(path.relative_to(folder).as_posix())
         while label in labels:  # two spellings of one accent
             label += "*"
@@ -102,7 +106,7 @@ def _owners(folder: Path, titles: list[str]) -> Iterator[tuple[Path, Student | N
             owned = NOTEBOOK_SUFFIX.search(path.name) or path.suffix.lower() == ".zip"
             name = path.stem if path.suffix.lower() == ".zip" else path.name
             student = student_from(name, titles)
-            yield path, student if owned or platform_student(name) else None
+            yield path, student if owned or (student and student.platform) else None
         elif (student := student_from(path.name, titles)) and not _holds_a_class(path):
             for file in _files(path):
                 yield file, None if names_another(file.name, path.name) else student

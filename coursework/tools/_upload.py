@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ._assignments import Assignment
@@ -14,8 +14,10 @@ from ._roster import Roster
 from ._sheets import number
 from ._submissions import Submission
 
-_NO_MARK = ("", "-", "needs grading", "needs marking", "in progress")
+# Blackboard may add the mark of an earlier attempt, as in `Needs Grading(7.00)`.
+_NO_MARK = re.compile(r"-?|(needs grading|needs marking|in progress)\s*(\(.*\))?", re.IGNORECASE)
 _EXCUSED = ("ex", "n/a", "exempt")
+_UNMATCHED = "A file that matches nobody may be theirs, or their group's."
 
 
 @dataclass(frozen=True)
@@ -38,11 +40,36 @@ class Upload:
         self._targets: dict[str, tuple[Column, float]] = {}
         """By assignment: its column, and the factor from its points to the column's."""
 
+    def with_status(self, submission: Submission) -> Submission:
+        """Add what Moodle's sheet knows: who is in the group, and if it is late or a draft."""
+        if not (student := submission.student) or not (people := self.roster.find(student)):
+            return submission
+        if submission.assignment and submission.assignment.name not in self._targets:
+            return submission  # the sheet speaks of another assignment
+        notes = list(submission.notes)
+        if self.roster.members(student):
+            notes.append(f"This is the work of a group: {', '.join(map(str, people))}.")
+        if any(person.late for person in people):
+            notes.append("Moodle records this as late.")
+        if draft := any(person.draft for person in people):
+            notes.append("Moodle records this as a draft. The teacher decides whether it counts.")
+        return replace(submission, notes=notes, draft=draft)
+
     def absent(self, submissions: list[Submission]) -> list[Submission]:
         """An empty submission for everybody on the list to whom no file could belong."""
-        present = {p for s in submissions if s.student for p in self.roster.candidates(s.student)}
-        missing = [p for p in self.book.people if p not in present and not p.dummy]
-        return [Submission.nothing(self.roster.student(person)) for person in missing]
+        owners = [self.roster.candidates(s.student) if s.student else [] for s in submissions]
+        present = {person for people in owners for person in people}
+        notes = [] if all(owners) else [_UNMATCHED]
+        missing = []
+        for person in self.book.people:
+            if person in present or person.dummy:
+                continue
+            empty = Submission.nothing(self.roster.student(person))
+            if person.handed_in:
+                doubt = f'Moodle says "{person.status}", but no file was matched.'
+                empty = replace(empty, doubt=doubt, absent=False)
+            missing.append(replace(empty, notes=notes))
+        return missing
 
     def choose_columns(self, submissions: list[Submission]) -> None:
         """Settle where the marks go, before any time is spent on grading."""
@@ -64,12 +91,13 @@ class Upload:
             student, assignment = record.submission.student, record.submission.assignment
             if not student or not assignment:
                 continue
-            if not (person := self.roster.find(student)):
+            if not (people := self.roster.find(student)):
                 self._hold(student, self.roster.why_not_found(student))
             elif assignment.name not in self._targets:
                 self._hold(student, f"no --column was given for {assignment.name}")
             else:
-                claims[person, assignment.name].append(record)
+                for person in people:
+                    claims[person, assignment.name].append(record)
 
         changes = {}
         for column, _ in self._targets.values():
@@ -79,7 +107,12 @@ class Upload:
                     changes[person.row, column.index] = old.replace(",", ".")
         for (person, name), own in claims.items():
             column, factor = self._targets[name]
-            if len(own) > 1:
+            if person.late or any(record.submission.late for record in own):
+                status = f" ({person.status})" if person.status else ""
+                self.warnings.append(f"{person} was late{status}. upload.csv applies no penalty.")
+            if person.draft:
+                self._hold(person, "it is a draft. To accept it, clear its Status in the sheet")
+            elif len(own) > 1:
                 files = " and ".join(file for record in own for file in record.submission.files)
                 self._hold(person, f"{files} are all theirs. Leave one")
             elif (total := own[0].total) is not None:
@@ -89,8 +122,10 @@ class Upload:
                     continue
                 changes[person.row, column.index] = self._spell(mark)
                 self.filled += 1
-                if own[0].submission.late:
-                    self.warnings.append(f"{person} was late. upload.csv applies no penalty.")
+        for index in self.book.feedback_columns:
+            if any(row[index].strip() for row in self.book.rows.values()):
+                title = self.book.header[index].strip()
+                self.warnings.append(f"upload.csv leaves out {title!r}, so Moodle keeps its own.")
         return self.book.for_upload(changes)
 
     def _hold(self, who: object, reason: str) -> None:
@@ -100,13 +135,16 @@ class Upload:
         old = self.book.rows[person.row][column.index].strip()
         if not any(notebook.cells for notebook in work.files.values()):
             return "no cell of the notebook can be read, so enter a 0 yourself if you mean it"
+        in_group = work.student and self.roster.members(work.student)
+        if in_group and person.status and not person.handed_in:  # two groups may share a name
+            return f'the sheet says "{person.status}" of their group. Export it again'
         if number(old) == mark:
             return ""
         if person.locked:
             return "the sheet says that the grade cannot be changed"
         if old.casefold() in _EXCUSED:
             return f"the sheet says {old}"
-        if old.casefold() not in _NO_MARK and not self._options.overwrite:
+        if not _NO_MARK.fullmatch(old) and not self._options.overwrite:
             return f"the sheet already holds {old}. To put {mark:g} in its place, add --overwrite"
         return ""
 

@@ -77,6 +77,17 @@ def teacher(course, tmp_path, monkeypatch, capsys):
     return run
 
 
+def unmarked(sheet):
+    """What `upload.csv` holds if no mark is filled in."""
+    return [row[:-1] if sheet == MOODLE else row for row in table(sheet)]
+
+
+def outcomes():
+    """The status and the notes in `marks.csv`, by the platform's number."""
+    marks = rows(Path("in-grades/marks.csv"))
+    return {row["platform id"]: f"{row['status']}. {row['notes']}" for row in marks}
+
+
 def marks_in(upload, column=4):
     return [row[column] for row in upload if row[0] != "Student, Test"][-4:]
 
@@ -87,8 +98,8 @@ def marks_in(upload, column=4):
 )
 def test_only_complete_marks_change_the_sheet(teacher, platform, separator, encoding):
     sheet, column, options, files = PLATFORMS[platform]
-    saved, expected = io.StringIO(), table(sheet)
-    csv.writer(saved, delimiter=separator).writerows(expected)
+    saved, expected = io.StringIO(), unmarked(sheet)
+    csv.writer(saved, delimiter=separator).writerows(table(sheet))
     upload, said = teacher(saved.getvalue().encode(encoding), files, *options)
     first = 3 if platform == "canvas" else 1
     expected[first][column], expected[first + 1][column] = "12.5", "10"
@@ -165,6 +176,109 @@ def test_other_points_need_rescale(teacher, platform):
     assert marks_in(upload, column)[:2] == ["96.15", "76.92"]
 
 
+@pytest.mark.parametrize("heading", ["Feedback comments", "Private notes"])
+def test_moodle_keeps_its_own_feedback(teacher, heading):
+    upload, said = teacher(MOODLE.replace("Feedback comments", heading), ["Étudiante A"])
+    assert {len(row) for row in upload} == {9} and upload[0][-1] == "Last modified (grade)"
+    assert f"leaves out '{heading}'" in said
+
+
+@pytest.mark.parametrize(
+    ("status", "mark", "outcome"),
+    [
+        ("Draft (not submitted)", "", "teacher to decide. Moodle records this as a draft"),
+        (
+            "Draft (not submitted) - 1 day late",
+            "",
+            "teacher to decide. Moodle records this as late",
+        ),
+        ("Submitted for grading - 2 hours late", "12.5", "complete. Moodle records this as late"),
+        ("Submitted for grading - Extension granted until: Friday", "12.5", "complete."),
+        ("", "12.5", "complete."),
+    ],
+)
+def test_moodle_draft_is_held_and_late_work_listed(teacher, status, mark, outcome):
+    upload, said = teacher(MOODLE.replace("Submitted for grading", status, 1), ["Étudiante A"])
+    assert upload[1][4] == mark and outcomes()[""].startswith(outcome)
+    assert ("it is a draft" in said) == ("Draft" in status)
+    assert ("(4711) was late" in said) == ("late" in status)
+    assert rows(Path("in-grades/marks.csv"))[0]["total"] == "12.5"
+
+
+def test_moodle_status_is_that_of_the_sheets_own_assignment(teacher):
+    sheet = MOODLE.replace("Submitted for grading", "Draft (not submitted)")
+    teacher(sheet, ["Étudiante A_cw1", "Étudiante A_cw2"], "--column", "cw1-toy=Grade")
+    marks = rows(Path("in-grades/marks.csv"))
+    assert ["draft" in row["notes"] for row in marks[:2]] == [True, False]
+
+
+def in_groups(*groups):
+    """Moodle's sheet for an assignment that is handed in by groups."""
+    sheet = io.StringIO()
+    for row, group in zip(table(MOODLE), ("Group", *groups), strict=True):
+        csv.writer(sheet).writerow([*row[:4], group, *row[4:]])
+    return sheet.getvalue()
+
+
+TEAMS = ("Team 1", "Team 2", "Team 1", "Team 3")
+
+
+@pytest.mark.parametrize(
+    ("groups", "folders", "expected", "message"),
+    [
+        (TEAMS, ["Team 1_4712", "Team 2_4711"], ["12.5", "10", "12.5"], ""),
+        (("R&D_1/a", "2", "R&D_1/a", "3"), ["Ramp;D 1a_8"], ["12.5", "", "12.5"], ""),
+        (("A+", "A-", "A", "B"), ["A-_8"], ["", "12.5", ""], ""),
+        (TEAMS, ["Team 1-Student B_4713"], ["", "", "12.5"], ""),  # an older Moodle's folder
+        (TEAMS, ["Team 1_8", "Student B_4713"], ["12.5", "", ""], "are all theirs"),
+        (TEAMS, ["Team 1_8", "Team 1_9"], ["", "", ""], "are all theirs"),
+        (("A 1", "A_1", "B", "B"), ["A 1_8"], ["", "", ""], "could be the group A 1 or A_1"),
+        (("A", "B", "B", "A"), ["A_8"], ["12.5", "", ""], 'says "No submission" of their group'),
+        (TEAMS, ["Friends of Student B_4712"], ["", "", ""], "nobody in"),
+        (("Default group",) * 4, ["Default group"], ["", "", ""], "nobody in"),
+    ],
+)
+def test_moodle_group_mark_reaches_its_members_only(teacher, groups, folders, expected, message):
+    files = [f"{folder}_assignsubmission_file/x" for folder in folders]
+    upload, said = teacher(in_groups(*groups), files, "--overwrite")
+    assert marks_in(upload, 5) == [*expected, "7.50"] and message in said
+
+
+def test_only_those_who_handed_in_nothing_are_said_to(teacher):
+    teacher(in_groups(*TEAMS), ["Team 1_8_assignsubmission_file/x"])
+    assert outcomes() == {
+        "8": "complete. This is the work of a group: Étudiante A (4711), Student B (4713).",
+        "4712": 'teacher to decide. Moodle says "Submitted for grading", but no file was matched.',
+        "4714": "nothing handed in. Nothing was handed in.",
+    }
+
+
+def test_canvas_group_is_held_and_its_members_not_written_off(teacher):
+    upload, _ = teacher(CANVAS, ["team1_4711_991_x"], *WEEK)
+    assert upload == table(CANVAS) and "or their group's" in outcomes()["4712"]
+
+
+@pytest.mark.parametrize("old", ["Needs Grading(7.00)", "In Progress (7,50)", "needs marking(0)"])
+def test_blackboard_earlier_attempt_is_no_mark(teacher, old):
+    upload, _ = teacher(BLACKBOARD.replace("Needs Grading", old), ["student_a"], *WEEK)
+    assert marks_in(upload, 7) == ["12.5", old, old, "7.50"]
+
+
+@pytest.mark.parametrize("late", ["", "LATE_"])
+@pytest.mark.parametrize("name", ["Student_A", "_Student__A_", "Student_2", "Student_4712"])
+def test_canvas_name_with_an_underscore(teacher, name, late):
+    file = f"{name.lower()}_{late}4711_991_cw1-toy"
+    upload, said = teacher(CANVAS.replace("A, Étudiante", name), [file], *WEEK)
+    assert marks_in(upload, 5) == ["12.5", "", "", "7.50"] and ("was late" in said) == bool(late)
+    assert sorted(outcomes()) == ["4711", "4712", "4713", "4714"]
+
+
+def test_canvas_name_that_reads_as_two_listed_people_is_held(teacher):
+    sheet = CANVAS.replace("A, Étudiante", "BStudent_4712")
+    upload, said = teacher(sheet, ["bstudent_4712_4711_991_x"], *WEEK)
+    assert upload == table(sheet) and "does not show where the name ends" in said
+
+
 def test_row_of_totals_is_no_student(teacher):
     upload, said = teacher(f"{MOODLE}Total,,,,7.50\n", ["Étudiante A"])
     assert upload[1][4] == "12.5" and "Row 6 of sheet.csv (Total) is no student" in said
@@ -188,7 +302,7 @@ def test_mixed_batch_takes_a_column_for_each_assignment(teacher):
 def test_unreadable_notebook_is_not_uploaded_as_zero(teacher, tmp_path):
     fill(tmp_path, {"in/sa@example.org_cw1.ipynb": ""})
     upload, said = teacher(MOODLE, [])
-    assert upload == table(MOODLE) and "no cell of the notebook can be read" in said
+    assert upload == unmarked(MOODLE) and "no cell of the notebook can be read" in said
 
 
 def test_upload_is_neither_read_back_nor_left_stale_in_silence(teacher, capsys):

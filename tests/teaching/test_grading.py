@@ -10,9 +10,11 @@ from toy_course import answered, fill, rows, write_source
 
 from coursework.tools.__main__ import main
 from coursework.tools._assignments import ROOT, load_assignments
+from coursework.tools._autograde import Result
 from coursework.tools._errors import CourseworkError
 from coursework.tools._grade import grade
 from coursework.tools._process import Limits
+from coursework.tools._upload import UploadOptions
 
 
 def test_batch_and_second_grading(course, tmp_path):
@@ -129,6 +131,35 @@ def test_grades_folder_of_release_1_0_is_regraded_whole(tmp_path):
     fill(old / "week1", {"Week 1_student_c_attempt_2026-10-01-09-30-00.txt": "Name: C (student_c)"})
     records = grade(old / "week1", load_assignments(old / "source"), limits=Limits(), say=print)
     assert {r.submission.student.name: r.total for r in records}["student_c"] == 10.5
+
+
+@pytest.mark.parametrize(
+    ("platform", "columns", "uploaded"),
+    [("moodle", (), ["9", "9", "", "11"]), ("canvas", ("501",), ["9", "10", "11", "12"])],
+)
+def test_sheets_of_release_1_1_keep_their_marks(tmp_path, monkeypatch, platform, columns, uploaded):
+    """Release 1.1 wrote these, and misread the names of a group and of three Canvas students."""
+    monkeypatch.setattr("coursework.tools._cache.Grader.grade", lambda *_: Result())
+    data = Path(__file__).with_name("data")
+    old = shutil.copytree(data / "release-1.1", tmp_path / "old")
+    output = old / f"{platform}-grades"
+    before, written = rows(output / "marks.csv"), (output / "written.csv").read_bytes()
+    records = grade(
+        old / platform,
+        load_assignments(data / "release-1.0" / "source"),
+        limits=Limits(),
+        gradebook=UploadOptions(old / f"{platform}.csv", columns),
+        say=print,
+    )
+
+    def totals(table):
+        return {row["files"]: row["total"] for row in table if row["files"]}
+
+    assert totals(rows(output / "marks.csv")) == totals(before)
+    assert (output / "written.csv").read_bytes() == written
+    assert {answer.comment for record in records for answer in record.answers} == {"Très bien"}
+    upload = rows(output / "upload.csv")[-4:]
+    assert [row.get("Grade", row.get("Week 1 (501)")) for row in upload] == uploaded
 
 
 def test_names_that_windows_cannot_print_or_use(course, tmp_path, monkeypatch):

@@ -28,6 +28,7 @@ from coursework.tools._submissions import find_submissions
         ("studenta_LATE_4711_992_cw1-noise-1.ipynb", Student("studenta", "4711")),
         ("Week 1_sa123_attempt_2026-10-01-09-30-00_my_noise.ipynb", Student("sa123")),
         ("Student A - Assignment 1 (2).ipynb", Student("Student A")),
+        ("student_a_noise_1_100_final.ipynb", None),
         ("hw3_student-a.ipynb", Student("student-a")),
         ("Your Name_cw1-noise.ipynb", None),
         ("cw1-noise (1).ipynb", None),
@@ -101,6 +102,7 @@ def test_every_file_is_accounted_for(course, tmp_path):
         (["Student A/run_1000_200_final"], ["None"]),
         (["Student A/run_1000_200_final", "Student A/run_5000_200_final"], ["None", "None"]),
         (["Physics 301/a_4711_992_toy", "Physics 301/b_4712_993_toy"], ["a (4711)", "b (4712)"]),
+        (["Student A/my_run_1000_200_final"], ["Student A"]),
         (["submissions/a_4711_992_toy"], ["a (4711)"]),
     ],
 )
@@ -149,6 +151,8 @@ def test_blackboard_file_handed_in_again_belongs_to_who_handed_it_in():
         ("name_LATE_4714_text.html", "name (4714)", True),
         ("anon_aB3xZ_99201_x.ipynb", "anon (aB3xZ)", False),
         ("LATE_anon_aB3xZ_99201_x.ipynb", "anon (aB3xZ)", True),
+        ("my_name_4714_link.html", "my_name (4714)", False),
+        ("my_name_LATE_4711_992_x.ipynb", "my_name (4711)", True),
         ("name_LATE_4711_992_x.ipynb", "name (4711)", True),
     ],
 )
