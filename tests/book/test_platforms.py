@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import ssl
 import subprocess
 import sys
@@ -35,6 +36,41 @@ def test_pages_actions_are_past_node_20():
     workflow = (ROOT / ".github/workflows/book.yml").read_text("utf-8")
     versions = re.findall(r"actions/(?:upload-pages-artifact|deploy-pages)@v(\d+)", workflow)
     assert len(versions) == 2 and min(map(int, versions)) >= 5
+
+
+STUB = "echo \"Command '$0' requires the chromium snap to be installed.\" >&2; exit 1"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the script is for Linux")
+@pytest.mark.parametrize(
+    ("present", "installed", "passes"),
+    [
+        ({}, STUB, False),
+        ({"chromium-browser": STUB}, STUB, False),
+        ({"chromium-browser": STUB, "google-chrome": "true"}, None, True),
+        ({}, "true", True),
+    ],
+    ids=["plain Ubuntu", "stub already there", "Ubuntu with Chrome", "plain Debian"],
+)
+def test_ci_starts_only_with_a_browser_that_does(tmp_path, present, installed, passes):
+    """The path holds nothing but stand-ins, so nothing is really installed or made."""
+    for name in "bash", "dirname", "env", "cp":
+        (tmp_path / name).symlink_to(shutil.which(name))
+    programs = present | {
+        "python3": f'exec "{sys.executable}" "$@"',
+        "git": "true",
+        "make": "true",
+        "sudo": 'exec "$@"',
+        "package": installed,
+        "apt-get": 'cp "$PATH/package" "$PATH/chromium-browser"' if installed else "false",
+    }
+    for name, script in programs.items():
+        (tmp_path / name).write_text(f"#!/bin/sh\n{script}\n")
+        (tmp_path / name).chmod(0o755)
+    command = [tmp_path / "bash", ROOT / ".ci/run"]
+    done = subprocess.run(command, env={"PATH": str(tmp_path)}, capture_output=True, text=True)
+    assert (done.returncode == 0) == ("== make" in done.stdout) == passes
+    assert passes or ("requires the chromium snap" in done.stderr and "CHROMIUM" in done.stderr)
 
 
 @pytest.fixture(scope="module")
