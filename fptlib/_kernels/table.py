@@ -10,30 +10,30 @@ from .jit import Floats, helper
 
 _START = 0
 _CELLS_PER_LENGTH = 1
-_N_CELLS = 2
+_LAST_CELL = 2
 _HEADER = 3
 
 _TERMS = 3  # of a quadratic
 
 
-def pack_table(grid: Floats, coefficients: Floats) -> Floats:
+def pack_table(grid: Floats, coefficients: Floats, below: float, above: float) -> Floats:
     """The array for ``table_force``.
 
     Each cell has a row of coefficients, for 1, d and d², where d is the distance from its left end.
+    One more cell on each side holds the force ``below`` the grid, or ``above`` it.
     """
-    n_cells = grid.size - 1
-    width = (grid[-1] - grid[0]) / n_cells
-    in_cells = coefficients * width ** np.arange(_TERMS)
-    at_the_end = [in_cells[-1].sum(), 0, 0]  # one more cell, which holds the last point alone
-    return np.concatenate([[grid[0], 1 / width, n_cells], in_cells.ravel(), at_the_end])
+    width = (grid[-1] - grid[0]) / (grid.size - 1)
+    ilast_cell = coefficients * width ** np.arange(_TERMS)
+    header = [grid[0] - width, 1 / width, grid.size]
+    return np.concatenate([header, [below, 0, 0], ilast_cell.ravel(), [above, 0, 0]])
 
 
 @helper
 def table_force(x: float, t: float, table: Floats) -> float:
     place = (x - table[_START]) * table[_CELLS_PER_LENGTH]
-    n_cells = table[_N_CELLS]
+    last_cell = table[_LAST_CELL]
     place = place if place > 0 else 0.0  # written so that NaN, too, ends up inside the table
-    place = place if place < n_cells else n_cells
+    place = place if place < last_cell else last_cell
 
     cell = np.int32(place)  # every processor can make these in vectors
     u = place - cell

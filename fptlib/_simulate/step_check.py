@@ -26,6 +26,7 @@ from .simulation import Paths
 # The formulas.
 _STEPS_ACROSS = 16  # in width²/D. With fewer, the bridge may meet both boundaries in one step
 _STEPS_IN_FLIGHT = 4  # in width/speed. With fewer, a fast particle may bounce twice in one step
+_AROUND_START = np.linspace(-2, 2, 101)  # in steps of the noise: where the first step may land
 _ROUNDING = 1e-4  # so that a dt exactly at a limit passes in any units
 
 # What calls for a pilot run.
@@ -148,11 +149,12 @@ def _by_formula(problem: Problem) -> str | None:
     if problem.dynamics.is_unstable(slopes):
         raise failures.divergence(dt, starts[slopes.argmin()], t=0)
 
+    steepest = max(float(np.abs(slopes).max()), _slope_around_start(problem))
     width = position(problem.upper) - position(problem.lower)
     D = problem.dynamics.diffusion
     speed = problem.dynamics.speed
     limits = {
-        **problem.dynamics.step_limits(float(np.abs(slopes).max())),
+        **problem.dynamics.step_limits(steepest),
         "the noise's correlation time": problem.noise.model._correlation_time,
         "the time to diffuse between the boundaries": (
             width * width / (_STEPS_ACROSS * D) if D else math.inf
@@ -177,6 +179,14 @@ def _slopes_at(problem: Problem, starts: Floats) -> Floats:
             raise error
     step = problem.noise_step + problem.dynamics.mobility * np.abs(values)
     return np.nan_to_num(slope(force, starts, step))
+
+
+def _slope_around_start(problem: Problem) -> float:
+    """The upper quartile of |f′| near the start. Among ripples, one point could give any slope."""
+    x = problem.typical_start + problem.noise_step * _AROUND_START
+    x = x[(position(problem.lower) <= x) & (x <= position(problem.upper))]
+    slopes = slope(problem.force_at(0.0), x, np.full_like(x, problem.noise_step))
+    return float(np.quantile(np.abs(np.nan_to_num(slopes)), 0.75))
 
 
 def _misses_changes_in_time(problem: Problem, n_steps: int) -> bool:

@@ -17,7 +17,7 @@ def doubt_about_table(
     system: FromPotential, x0: float | Floats, lower: Boundary, upper: Boundary, temperature: float
 ) -> str | None:
     """What to warn of, if anything."""
-    guess = "where the force is only continued at its last value"
+    guess = "where the force is only a guess"
     needed = {"x0": np.atleast_1d(x0)}
     for name, boundary in ("lower", lower), ("upper", upper):
         if absorbs(boundary) and not isinstance(boundary, Moving):

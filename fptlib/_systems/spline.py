@@ -11,6 +11,8 @@ from .._checks import Floats
 # (F. N. Fritsch and R. E. Carlson, SIAM J. Numer. Anal. 17, 238, 1980).
 _STEEPEST = 3
 
+_OUTER_PART = 0.1  # of a table: enough points to average its scatter
+
 _CELL_COUNTS = [2**power for power in range(8, 21)]  # the even grids to try: up to 25 MB
 _TOLERANCE = 1e-4  # a copy's error in V, as a fraction of the change from one point to the next
 _ROUNDING = 1e-13  # and as a fraction of V itself
@@ -27,6 +29,20 @@ def spline_through(x: Floats, V: Floats) -> scipy.interpolate.PPoly:
     swings = np.abs(slopes) > _STEEPEST * gentler_side
     slopes[swings] = scipy.interpolate.PchipInterpolator(x, V)(x[swings], 1)
     return scipy.interpolate.CubicHermiteSpline(x, V, slopes)
+
+
+def outer_forces(spline: scipy.interpolate.PPoly) -> tuple[float, float]:
+    """The constant forces below a table and above it."""
+    first, last = spline.x[[0, -1]]
+    outer_length = _OUTER_PART * (last - first)
+    forces = []
+    for end, outward in (first, -1), (last, 1):
+        pull = outward * spline(end, 1)
+        mean_pull = (spline(end) - spline(end - outward * outer_length)) / outer_length
+        if pull <= 0 < mean_pull:  # scatter in the last few points should not open a way out
+            pull = mean_pull
+        forces.append(float(-outward * pull))
+    return forces[0], forces[1]
 
 
 def on_even_grid(spline: scipy.interpolate.PPoly) -> scipy.interpolate.PPoly:

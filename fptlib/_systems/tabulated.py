@@ -14,7 +14,7 @@ from .._checks import Floats
 from .._kernels.steppers import BuiltIn, KernelForce
 from .._kernels.table import pack_table
 from .forces import System
-from .spline import on_even_grid, spline_through
+from .spline import on_even_grid, outer_forces, spline_through
 
 _FEWEST_POINTS = 4  # a cubic has four coefficients
 
@@ -53,8 +53,9 @@ class FromPotential(System):
     the slopes of a shape-preserving cubic instead. Nothing is smoothed away: scatter in the table
     makes a rough force, which needs a fine step.
 
-    Beyond either end of the table the force keeps its value at that end. A run warns if its
-    result rests on that. A ``Wall`` at the end of the table keeps the paths inside.
+    Beyond either end of the table the force keeps its value at that end. If that points outwards,
+    though the outer tenth of the table pulls inwards, the mean pull of that tenth is used. A run
+    warns if its result rests on either. A ``Wall`` at the end of the table keeps the paths inside.
 
     Only the first table of a process is compiled. A table is therefore also the way to simulate a
     function that ``Force`` cannot compile.
@@ -78,15 +79,18 @@ class FromPotential(System):
     x: Floats
     V: Floats
     _spline: scipy.interpolate.PPoly = field(init=False)
-    _gradient: scipy.interpolate.PPoly = field(init=False)
+    _outer_forces: tuple[float, float] = field(init=False)  # below the table, and above it
 
     def __init__(self, x: ArrayLike, V: ArrayLike) -> None:
         x, V = _checked_table(x, V)
         spline = spline_through(x, V)
-        _checks.set_fields(self, x=x, V=V, _spline=spline, _gradient=spline.derivative())
+        _checks.set_fields(self, x=x, V=V, _spline=spline, _outer_forces=outer_forces(spline))
 
     def force(self, x: ArrayLike) -> Floats:
-        return -self._gradient(self._nearest_in_table(x))[()]
+        x = np.asarray(x, dtype=float)
+        below, above = self._outer_forces
+        inside = -self._spline(self._nearest_in_table(x), 1)
+        return np.where(x < self.x[0], below, np.where(x > self.x[-1], above, inside))[()]
 
     def potential(self, x: ArrayLike) -> Floats:
         """The potential V(x), between the points of the table and beyond them.
@@ -110,7 +114,7 @@ class FromPotential(System):
         """
         nearest = self._nearest_in_table(x)
         beyond = np.asarray(x, dtype=float) - nearest
-        return (self._spline(nearest) + self._gradient(nearest) * beyond)[()]
+        return (self._spline(nearest) - self.force(x) * beyond)[()]
 
     def _nearest_in_table(self, x: ArrayLike) -> Floats:
         return np.clip(np.asarray(x, dtype=float), self.x[0], self.x[-1])
@@ -124,7 +128,7 @@ class FromPotential(System):
     def _packed(self) -> Floats:
         gradient = on_even_grid(self._spline).derivative()
         coefficients = -gradient.c[::-1].T  # SciPy puts the highest power first
-        return pack_table(gradient.x, coefficients)
+        return pack_table(gradient.x, coefficients, *self._outer_forces)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, FromPotential) or type(other) is not type(self):

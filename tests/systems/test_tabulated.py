@@ -47,6 +47,16 @@ def test_beyond_the_table_the_force_is_constant():
     np.testing.assert_allclose(trap.potential([-3, 4]), [8, 12])
 
 
+def test_scatter_in_the_last_points_opens_no_way_out():
+    V = WELL.potential(EVEN)
+    V[[0, -1]] = V[1] - 0.1
+    system = fpt.FromPotential(EVEN, V)
+    assert system.force(EVEN[0]) < 0 < system.force(-3)
+    np.testing.assert_allclose(simulated_force(system, np.array([-3, 3.0])), system.force([-3, 3]))
+    exact = fpt.theory.mfpt_white(WELL, 0.15, x0=-1, upper=1)
+    assert fpt.theory.mfpt_white(system, 0.15, x0=-1, upper=1) == pytest.approx(exact, rel=1e-4)
+
+
 @pytest.mark.parametrize("x", [EVEN, UNEVEN, np.geomspace(1e-2, 3, 80), np.linspace(-2, 2, 20_001)])
 @pytest.mark.parametrize("scatter", [0, 0.01])
 def test_the_simulator_has_the_same_potential(x, scatter):
@@ -191,3 +201,14 @@ def test_the_wall_that_is_advised_ends_the_doubt():
     assert_agrees(run.mean(), fpt.theory.mfpt_white(WELL, 0.15, **ends))
     with pytest.warns(UserWarning, match="put Wall"):
         fpt.theory.mfpt_white(table(EVEN[55:]), 0.15, x0=-1, upper=1)
+
+
+def test_scatter_calls_for_a_fine_step_wherever_the_paths_start():
+    """At this step the ripples act as extra noise, and shorten the mean time."""
+    x = np.linspace(-1.6, 1.6, 201)
+    V = 3 * (x**2 - 1) ** 2 + 0.2 * np.random.default_rng(6).standard_normal(x.size)
+    rough = fpt.FromPotential(x, V)
+    near_bottom = np.linspace(-1.05, -0.95, 1001)
+    gentlest = near_bottom[np.abs(np.gradient(rough.force(near_bottom))).argmin()]
+    with pytest.warns(UserWarning, match="the force's own time scale"):
+        fpt.first_passage(rough, fpt.White(1), x0=gentlest, upper=1, dt=3e-4, t_max=0.01, n_paths=1)
