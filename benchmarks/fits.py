@@ -29,7 +29,7 @@ def fitting() -> Iterator[Row]:
         tenth = hops[: len(hops) // 10]
         short, long = best(partial(_mean_stay, tenth), partial(_mean_stay, hops), repeats=2)
         growth = f"{long / short:.0f} times as long as 10⁶"
-        yield f"`dwell_times` and its mean, 10⁷ points, {name}", long, "s", "≤ 2", growth
+        yield f"`dwell_times` and its mean, 10⁷ points, {name}", long, "s", "", growth
 
 
 def _mean_stay(record: np.ndarray) -> fpt.Estimate:

@@ -130,12 +130,11 @@ class MeanStay:
         excess = first_well * length - np.bincount(self.trace, wells * self.watched)
         return bool(abs(excess.sum()) > _ONE_SIDED_START * np.linalg.norm(excess))
 
-    def _early_rate(self, limit: Integers | Floats) -> str:
+    def _early_rate(self, limit: Floats) -> str:
         """How the exits before ``limit`` differ from the rest, if that moves the mean."""
         early_time = np.clip(limit - self.since, 0, self.time)
         expected = early_time.sum() / self.time.sum()
-        is_early = self._exit_times() < limit[self.leaves]
-        found = np.average(is_early, weights=self.exits[self.leaves])
+        found = np.average(self._exits_before(limit), weights=self.exits[self.leaves])
         tolerance = max(_NEGLIGIBLE, self.relative_error / 2)
         if abs(found - expected) <= tolerance * (1 - expected):  # dropping them would do little
             return ""
@@ -150,15 +149,16 @@ class MeanStay:
             return "rarer"
         return ""
 
-    def _exit_times(self) -> Floats:
-        """Times of the exits, spread out to fill their stretches, whose ends hide some."""
+    def _exits_before(self, limit: Floats) -> Floats:
+        """How much of each exit is early. Exits are spread out to fill their stretches evenly."""
         stays = self.stays
         stretch = stays.stretch[self.leaves]
         start = stays.stretches.start[stretch]
         length = stays.stretches.length[stretch]
         departure = stays.departure[self.leaves]
-        crossing = stays.end[self.leaves] - departure
-        return start + (departure - start + 0.5) * length / (length - crossing + 1)
+        n_places = length - (stays.end[self.leaves] - departure) + 1
+        n_early_places = n_places * (limit[self.leaves] - start) / length
+        return np.clip(n_early_places - (departure - start), 0, 1)
 
 
 def average(means: Sequence[MeanStay]) -> Estimate[float]:

@@ -175,11 +175,11 @@ def test_brief_glimpses_are_not_joined_up():
 
 
 def test_each_well_has_the_mean_of_the_theory():
-    tilted, D = fpt.Force(lambda x: x - x**3 + 0.1), 0.25
-    _, x = fpt.trajectories(tilted, fpt.White(D), x0=-1, dt=0.002, t_max=1000, n_paths=8, seed=1)
-    stays = fpt.dwell_times(x, 0.002, lower=-1, upper=1)
-    up = fpt.theory.mfpt_white(tilted, D, x0=-1, upper=1)
-    down = fpt.theory.mfpt_white(tilted, D, x0=1, lower=-1)
+    well, D = fpt.DoubleWell(), 0.25
+    _, x = fpt.trajectories(well, fpt.White(D), x0=-1, dt=0.002, t_max=1000, n_paths=8, seed=1)
+    stays = fpt.dwell_times(x, 0.002, lower=-1.3, upper=0.5)
+    up = fpt.theory.mfpt_white(well, D, x0=-1.3, upper=0.5)
+    down = fpt.theory.mfpt_white(well, D, x0=0.5, lower=-1.3)
     assert_agrees(stays.mean(-1), up)
     assert_agrees(stays.mean(+1), down)
     assert_agrees(stays.mean(), (up + down) / 2)
@@ -196,6 +196,11 @@ def test_the_error_is_the_scatter_between_experiments(law, n_traces, n_stays):
     scatter = np.std([mean.value for mean in means], ddof=1)
     reported = np.sqrt(np.mean([mean.stderr**2 for mean in means]))
     assert_agrees(fpt.Estimate(scatter, scatter / np.sqrt(2 * n_repeats)), reported)
+
+
+def test_traces_of_a_few_samples_draw_no_false_alarm():
+    trace = hopping("gamma", 1, 20_000)[0, 1:]
+    assert_agrees(cut(trace.reshape(-1, 10)).mean(), MEAN)
 
 
 def test_exponential_stays_need_no_equilibrium():
