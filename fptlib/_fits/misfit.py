@@ -1,7 +1,7 @@
 """The test of a fitted model, and the search for a remedy if it fails.
 
 A right model has the same parameters at every frequency, so it is fitted again to the lowest
-quarter of its band. A remedy is tried on the record before a warning names it.
+quarter of its band, and to the rest. A remedy is tried on the record before a warning names it.
 """
 
 from __future__ import annotations
@@ -20,13 +20,15 @@ from .lines import strongest_line, subtract_line
 from .search import Fit, best_fit
 from .whittle import FEWEST_MODES, FLOOR, Band, Periodogram
 
-# The chance that a right model fails, at most. It is less in practice, because the quarter is a
-# part of the band, so that the two fits err together.
-_FALSE_ALARM = 0.005
+_FALSE_ALARM = 0.003  # the chance that a right model fails; with that of a line, well under 1 %
+_CLEAR_PASS = 0.1  # a band passes with room to spare if chance does worse this often
+_SAME_ANSWER = 2  # errors, within which two fits agree
 
 _MOST_LINES = 3  # that are named; each costs several passes over the record
 _LINE_DIGITS = 4  # of a line's frequency, beyond those that count its cycles in the record
-_CLEAR_OF_LINE = 1.25  # a band ends this factor away from a line, whose flanks leak
+# A line leaks into the modes beside it, so a band keeps away from it by the larger of these.
+_FLANK_MODES = 20  # the inverse of the tapered fraction, beyond which the leak falls steeply
+_FLANK_FRACTION = 0.2  # of its frequency, in case that wanders
 _MOST_HALVINGS = 8  # of a band: enough for a filter that cuts off at 1 % of its top
 _BAND_DIGITS = 3
 
@@ -48,13 +50,26 @@ def complaint(fit: Fit) -> str | None:
     )
 
 
-def _disagreeing_quarter(fit: Fit) -> Fit | None:
-    """The fit to the lowest quarter, if it is likelier there than chance allows."""
+def _disagreeing_quarter(fit: Fit, false_alarm: float = _FALSE_ALARM) -> Fit | None:
+    """The fit to the lowest quarter, if it and the rest of the band want different parameters."""
     low, high = fit.band
-    quarter = fit.narrowed(Band(low, low + (high - low) / 4))
-    gain = quarter.log_likelihood(quarter.data) - fit.log_likelihood(quarter.data)
-    chance = scipy.special.chdtrc(fit.u.size, 2 * gain / fit.data.inflation)
-    return quarter if chance < _FALSE_ALARM else None
+    cut = low + (high - low) / 4
+    quarter = fit.narrowed(Band(low, cut))
+    gain = _gain(quarter, over=fit)
+    if _chance_of(gain, fit) > _CLEAR_PASS:  # no parameter has moved, whatever else is amiss
+        return None
+    gain += _gain(fit.narrowed(Band(cut, high)), over=fit)
+    return quarter if _chance_of(gain, fit) < false_alarm else None
+
+
+def _gain(part: Fit, over: Fit) -> float:
+    """How much more log-likelihood a part of the band has with parameters of its own."""
+    return part.log_likelihood(part.data) - over.log_likelihood(part.data)
+
+
+def _chance_of(gain: float, fit: Fit) -> float:
+    """That a second set of parameters adds this much to a right model's log-likelihood (Wilks)."""
+    return scipy.special.chdtrc(fit.u.size, 2 * max(gain, 0) / fit.data.inflation)
 
 
 def _take_out_lines(fit: Fit) -> tuple[list[float], Fit]:
@@ -113,10 +128,17 @@ def _has_moved(fit: Fit, other: Fit) -> bool:
     return max(_moves(fit, other).values()) > 1
 
 
+def _agrees(fit: Fit, reference: Fit) -> bool:
+    return all(
+        abs(estimate.value - reference.parameters[name].value) < _SAME_ANSWER * estimate.stderr
+        for name, estimate in fit.parameters.items()
+    )
+
+
 def _most_moved(fit: Fit, other: Fit) -> str:
     """A time or an exponent if one has moved, or else what has changed by the largest factor."""
     moves = _moves(fit, other)
-    shapes = [name for name in fit.family.shape_names if moves[name] > 1]
+    shapes = [name for name in fit.family.shape_names if moves[name] > _SAME_ANSWER]
     if shapes:
         return max(shapes, key=moves.__getitem__)
     factors = fit.family.values(fit.u) / other.family.values(other.u)
@@ -140,10 +162,7 @@ def _about_lines(fit: Fit, lines: list[float], without_lines: Fit) -> str:
         remedy = "Subtract a sine and a cosine of each such frequency, fitted by least squares"
     else:
         remedy = "It has more lines, or one that wanders. Subtract its mean cycle if it has one"
-    below = Band(fit.band.low, min(lines) / _CLEAR_OF_LINE)
-    above = Band(max(lines) * _CLEAR_OF_LINE, fit.band.high)
-    widest_first = sorted([below, above], key=lambda band: band.low - band.high)
-    if band := _first_sound_band(fit, widest_first):
+    if band := _first_sound_band(fit, _bands_beside(fit, lines), like=without_lines):
         remedy += f", or give {band}"
     return (
         f"the record has a spectral line at {' and at '.join(places)}, as seasons or a vibration "
@@ -152,12 +171,23 @@ def _about_lines(fit: Fit, lines: list[float], without_lines: Fit) -> str:
     )
 
 
+def _bands_beside(fit: Fit, lines: list[float]) -> list[Band]:
+    """The bands below and above all the lines, the wider first."""
+
+    def flank(angle: float) -> float:
+        return max(_FLANK_MODES * 2 * math.pi / fit.record.size, _FLANK_FRACTION * angle)
+
+    below = Band(fit.band.low, min(lines) - flank(min(lines)))
+    above = Band(max(lines) + flank(max(lines)), fit.band.high)
+    return sorted([below, above], key=lambda band: band.low - band.high)
+
+
 def _about_trend(fit: Fit) -> str | None:
     time = np.linspace(-1, 1, fit.record.size)
     slope = time @ fit.record / (time @ time)
     level = _refit(fit, record=fit.record - slope * time)
     if level and _has_moved(fit, level) and _is_sound(level):
-        return "The likely cause is a trend. Subtract it, as with scipy.signal.detrend(series)"
+        return "The likely cause is a drift. Subtract a straight line, by scipy.signal.detrend"
     return None
 
 
@@ -169,7 +199,8 @@ def _about_running_sum(fit: Fit, quarter: Fit) -> str | None:
     data = quarter.data
     scale = (steps.data.unit / data.unit) ** 2
     summed = scale * steps.spectrum(data.angle) / chord_squared(data.angle)
-    if data.log_likelihood(summed) < quarter.log_likelihood(data):
+    shortfall = quarter.log_likelihood(data) - data.log_likelihood(summed)
+    if _chance_of(shortfall, fit) < _FALSE_ALARM:
         return None
     return (
         "The record looks like a running sum of this noise, as positions are of their increments. "
@@ -181,7 +212,7 @@ def _about_shape(fit: Fit, quarter: Fit) -> str:
     """Judge by whether the record lies above or below what its lowest quarter predicts."""
     rest = fit.data.within(Band(quarter.band.high, fit.band.high))
     ratios = rest.power / (quarter.spectrum(rest.angle) + FLOOR)
-    remedies = []
+    remedy = None
     if np.average(ratios, weights=rest.count) < 1:
         cause = (
             "The record has too little power at high frequencies, as after a filter, an average "
@@ -195,12 +226,11 @@ def _about_shape(fit: Fit, quarter: Fit) -> str:
         with_white = None if White in fit.family.models else _refit(fit, extra=(White,))
         if with_white and _is_sound(with_white):
             names = ", ".join(model.__name__ for model in with_white.family.models)
-            remedies.append(f"the model ({names})")
-    if band := _first_sound_band(fit, _safe_bands(fit)):
-        remedies.append(band)
-    if not remedies:
+            remedy = f"the model ({names})"
+    remedy = remedy or _first_sound_band(fit, _safe_bands(fit))
+    if remedy is None:
         return f"{cause}. Look at the record for a drift or a jump, and try other models"
-    return f"{cause}. The fit passes this test with {', or with '.join(remedies)}"
+    return f"{cause}. The fit passes this test with {remedy}"
 
 
 def _safe_bands(fit: Fit) -> list[Band]:
@@ -214,17 +244,17 @@ def _safe_bands(fit: Fit) -> list[Band]:
     bands = [band for band in bands if len(band.modes(fit.record.size)) >= FEWEST_MODES]
     for i, band in enumerate(bands):
         fit = fit.narrowed(band)
-        if not _disagreeing_quarter(fit):
+        if not _disagreeing_quarter(fit, _CLEAR_PASS):
             return bands[i + 1 : i + 3]
     return []
 
 
-def _first_sound_band(fit: Fit, bands: list[Band]) -> str | None:
+def _first_sound_band(fit: Fit, bands: list[Band], like: Fit | None = None) -> str | None:
     """The keyword, as the user would type it, for the first band that draws no warning."""
     dt = fit.family.dt
     for band in bands:
         low, high = (f"{angle / dt:.{_BAND_DIGITS}g}" for angle in band)
         refit = _refit(fit, band=Band.per_step(float(low), float(high), dt))
-        if refit and _is_sound(refit):
+        if refit and _is_sound(refit) and (like is None or _agrees(refit, like)):
             return f"band=({low}, {high})"
     return None

@@ -138,9 +138,9 @@ def fit_noise(
     need a record several hundred times longer than any ``tau`` or ``t0``.
 
     A right model has the same parameters at every frequency. So it is fitted again to the lowest
-    quarter of the band, and fails if that raises the likelihood there by more than chance allows.
-    Fewer than one in a hundred records of the model itself fail. To pass is no proof: a record of
-    a few hundred values can hide a large misfit, and two models can both pass.
+    quarter of the band and to the rest, and fails if that raises the likelihood by more than chance
+    allows. Fewer than one in a hundred records of the model itself fail. To pass is no proof: a
+    record of a thousand values or fewer can hide a large misfit, and two models can both pass.
 
     References
     ----------

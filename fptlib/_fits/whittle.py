@@ -17,6 +17,7 @@ _BIN = 0.01  # relative width of a bin of frequencies, across which a spectrum h
 FLOOR = 1e-5
 FEWEST_MODES = 15  # in a fit, so that the lowest quarter of them can still test it
 _ON_THE_EDGE = 1e-6  # of the spacing of modes, so that rounding does not put one out of a band
+_FAINTEST = 1e-100  # stands for a spectrum that underflows throughout a band
 _STRENGTH_STEPS = 20  # enough to rank starting points, which is all that they are for
 
 
@@ -131,6 +132,7 @@ class Periodogram:
 
     def strengths(self, shapes: Floats) -> Floats:
         """Roughly the best multiples of the given spectra, one a row, by multiplicative steps."""
+        shapes = np.maximum(shapes, _FAINTEST)
         factors = 1 / np.average(shapes, axis=1, weights=self.count)
         for _ in range(_STRENGTH_STEPS):
             model = factors @ shapes + FLOOR

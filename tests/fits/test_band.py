@@ -1,5 +1,7 @@
 """fit_noise in a band of frequencies."""
 
+import warnings
+
 import numpy as np
 import pytest
 from checks import SIGMAS, assert_agrees
@@ -31,10 +33,18 @@ def test_what_lies_outside_the_band_does_not_count():
 @pytest.mark.parametrize("band", [(0, 3), (20, 22)])
 def test_errors_cover_the_truth(band):
     records = fpt.White(2).sample(4000, DT, n_paths=60, seed=2)
-    estimates = [fpt.fit_noise(x, DT, fpt.White, band=band).parameters["D"] for x in records]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "the model does not fit")  # as 1 in 300 does by chance
+        estimates = [fpt.fit_noise(x, DT, fpt.White, band=band).parameters["D"] for x in records]
     z = np.array([np.log(D.value / 2) * D.value / D.stderr for D in estimates])
     assert abs(z.mean()) < SIGMAS / np.sqrt(z.size)
     assert abs(z.std() - 1) < SIGMAS / np.sqrt(2 * z.size)
+
+
+def test_a_band_may_lie_where_some_trial_spectra_vanish():
+    noise = fpt.GaussianKernel(2, DT)
+    series = noise.sample(4000, DT, seed=3, method="circulant")
+    assert_agrees(fpt.fit_noise(series, DT, type(noise), band=(10, 25)).parameters["tau"], DT)
 
 
 def test_the_spectra_for_a_picture_are_in_the_records_units():

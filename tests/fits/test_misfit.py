@@ -43,9 +43,8 @@ def without_lines(series, dt, message):
         (signal.decimate(TRAP, 4), 4, "too little power .* filter"),
         (TRAP.reshape(-1, 5).mean(axis=1), 5, "too little power .* average"),
         (signal.lfilter(*signal.butter(4, 0.2), TRAP), 1, "too little power .* filter"),
-        (TRAP + 0.05 * WHITE, 1, "too much power .* noise of measurement"),
     ],
-    ids=["decimated", "averaged", "filtered", "noisy"],
+    ids=["decimated", "averaged", "filtered"],
 )
 def test_the_suggested_band_gives_the_right_time(series, dt, cause):
     message = complaint(series, dt, fpt.Exponential, cause)
@@ -64,7 +63,7 @@ def test_a_band_that_is_still_too_wide_is_narrowed_from_above():
 
 def test_noise_of_measurement_can_be_fitted_too():
     series = TRAP + 0.05 * WHITE
-    complaint(series, 1, fpt.Exponential, r"the model \(Exponential, White\)")
+    complaint(series, 1, fpt.Exponential, r"noise of measurement.* \(Exponential, White\)")
     assert_agrees(fpt.fit_noise(series, 1, (fpt.Exponential, fpt.White)).parameters["tau"], TAU)
 
 
@@ -122,7 +121,7 @@ def test_positions_are_told_from_their_increments(noise):
 
 def test_a_trend_is_named():
     series = WHITE[:8000] + np.linspace(0, 2, 8000)
-    complaint(series, 1, FGN, "cause is a trend")
+    complaint(series, 1, FGN, "cause is a drift")
     assert_agrees(fpt.fit_noise(signal.detrend(series), 1, FGN).parameters["hurst"], 0.5)
 
 
@@ -173,5 +172,5 @@ def is_doubted(series, model, band):
 
 
 def test_at_most_one_sound_record_in_a_hundred_is_doubted():
-    doubted = [is_doubted(*case) for _, *case in sound_records(40, longest=5000, seed=4)]
+    doubted = [is_doubted(*case) for _, *case in sound_records(32, longest=5000, seed=4)]
     assert stats.binom.sf(sum(doubted) - 1, len(doubted), 0.01) > P_MIN

@@ -38,7 +38,9 @@ def draw(noise, n, n_paths=1):
     ids=str,
 )
 def test_errors_cover_the_truth(noise, held):
-    fits = [fpt.fit_noise(x, DT, type(noise), **held) for x in draw(noise, 4000, 60)]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "the model does not fit")  # as 1 in 300 does by chance
+        fits = [fpt.fit_noise(x, DT, type(noise), **held) for x in draw(noise, 4000, 60)]
     for name in fits[0].parameters:
         values, errors = np.array([[*vars(fit.parameters[name]).values()] for fit in fits]).T
         z = (values - getattr(noise, name)) / errors
