@@ -20,8 +20,9 @@ class SurvivalCurve(NamedTuple):
 def kaplan_meier(times: Floats, ended: Mask) -> SurvivalCurve:
     """Kaplan and Meier's product over the times at which some ended, with Greenwood's error."""
     t, n_ending = np.unique(times[ended], return_counts=True)
-    n_at_risk = times.size - np.searchsorted(np.sort(times), t)
-    n_surviving = n_at_risk - n_ending
+    n_lost = np.searchsorted(np.sort(times[~ended]), t)
+    n_surviving = times.size - n_lost - np.cumsum(n_ending)
+    n_at_risk = n_surviving + n_ending
     survival = np.cumprod(n_surviving / n_at_risk)
     terms = n_ending / n_at_risk / np.maximum(n_surviving, 1)  # with no survivor, Q is 0 anyway
     stderr = survival * np.sqrt(np.cumsum(terms))

@@ -41,7 +41,7 @@ class MeanStay:
         if not self.n_exits:
             raise ValueError(
                 f"no stay in well {well:+d} was seen to end, so its mean is unknown. Record for "
-                "longer, or check that there is a threshold in each well"
+                "longer and with fewer gaps, or check that there is a threshold in each well"
             )
 
         # The time before a stretch first reaches a well is given to that well.
@@ -69,7 +69,9 @@ class MeanStay:
 
     def _too_few(self) -> str:
         if self.n_exits < _FEW_EXITS:
-            return f"only {self.n_exits} of its stays were seen to end, too few to know the error"
+            return (
+                f"too few of its stays ({self.n_exits}) were seen to end for the error to be known"
+            )
         shares = self.time / self.time.sum()
         if 1 / np.sum(shares**2) < _FEW_LONG_STAYS:
             return "a few long stays hold most of the time, too few to know the error"
@@ -134,6 +136,8 @@ class MeanStay:
         """How the exits before ``limit`` differ from the rest, if that moves the mean."""
         early_time = np.clip(limit - self.since, 0, self.time)
         expected = early_time.sum() / self.time.sum()
+        if not 0 < expected < 1:
+            return ""
         found = np.average(self._exits_before(limit), weights=self.exits[self.leaves])
         tolerance = max(_NEGLIGIBLE, self.relative_error / 2)
         if abs(found - expected) <= tolerance * (1 - expected):  # dropping them would do little

@@ -92,7 +92,7 @@ class DwellTimes:
 
         Traces that all begin in one well, or at the start of a stay, are not in equilibrium. Unless
         the stays are exponential, each must then be many stays long. The warning of that rests on
-        statistics, and can fail when there are fewer than about twenty traces.
+        statistics, and can fail when there are only a few dozen traces, or fewer.
 
         A gap that is shorter than nearly all stays can hardly hide one, and counts as time in the
         well last seen. A longer gap is left out, as if a new trace began after it.

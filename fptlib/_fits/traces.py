@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from .. import _checks
 from .._checks import Floats, Mask
-from .record_input import _index_as_numbers, skipped_rows
+from .record_input import index_as_numbers
 
 Integers = NDArray[np.intp]
 Sides = NDArray[np.int8]
@@ -18,6 +18,8 @@ Sides = NDArray[np.int8]
 _SHORTEST_ROW = 4  # a tall table with fewer columns than this holds no traces in its rows
 _MANY_ROWS = 32  # so many different traces do not resemble each other by chance
 _ROUGHER = 2  # how much more often a table must switch along its rows to be called transposed
+_NEIGHBOURS = 0.05  # at least this share of an index's rows are taken to be one step apart
+_JITTER = 1.75  # a clock's longest single step over its shortest: well short of a skipped row
 _LONGEST_RISE = 32  # a noisy trace does not rise at each of so many steps
 
 
@@ -136,16 +138,16 @@ def _steps(trace: Any, n_samples: int) -> Integers:
     steps = np.ones(n_samples, np.intp)
     if not hasattr(trace, "iloc") or len(trace) != n_samples:
         return steps
-    intervals = np.diff(_index_as_numbers(trace))
+    intervals = np.diff(index_as_numbers(trace))
     if trace.index.nlevels > 1 or (intervals <= 0).any():
         raise ValueError(
             "the index of record must be a single one that increases, as a time does. Sort it; "
             "or, if several traces follow one another in it, give them as a list"
         )
-    skips = skipped_rows(trace)
-    if skips.size:
-        usual = np.delete(intervals, skips).mean()
-        steps[skips + 1] = np.maximum(np.rint(intervals[skips] / usual), 2)
+    if intervals.size:
+        shortest = np.quantile(intervals, _NEIGHBOURS, method="lower")
+        one_step = np.median(intervals[intervals < _JITTER * shortest])
+        steps[1:] = np.maximum(np.rint(intervals / one_step), 1)
     return steps
 
 

@@ -26,7 +26,7 @@ Data = TypeVar("Data", Points, Spectra)
 _STEPS_SHOWN = 1000  # of a survival curve, which is about as many as a figure has pixels
 _CURVE_POINTS = 200
 _BINS_PER_DECADE = 8  # of a spectrum
-_LEAST_MODES = 4  # in a bin, so that its error is at most half its height
+_BIN_SHIFT = 12  # lowest frequencies. It widens the first bins to hold four or more each
 _BAND_OPACITY = 0.25
 _OUTSIDE_OPACITY = 0.35  # of what lies outside a fitted band
 _BELOW_DATA = 0.1  # how far below the lowest measurement a fitted spectrum is followed
@@ -208,7 +208,7 @@ def fit(
             "fit must be what fit_line, fit_power_law, fit_stretched_exponential or fit_noise "
             f"returns, not of type {type(fit).__name__}"
         )
-    style = {"fmt": "o", "elinewidth": 1} | normalize_kwargs(style, Line2D)
+    style = {"elinewidth": 1} | normalize_kwargs(style, Line2D)
     if isinstance(fit, NoiseFit):
         ax = _spectrum(ax, _held(fit._spectra), label, style)
     else:
@@ -249,6 +249,8 @@ def _points_and_curve(ax: Axes, points: Points, curve: tuple[Floats, Floats], st
     of_curve = {key: style[key] for key in _CURVE_KEYS if key in style}
     of_curve.setdefault("linewidth", 1)
     of_points = {key: value for key, value in style.items() if key not in _CURVE_KEYS}
+    if "fmt" not in style:
+        of_points = {"marker": "o", "linestyle": "none"} | of_points
     bars = ax.errorbar(points.x, points.y, yerr=points.errors, **of_points)
     colour = bars.lines[0].get_color() if bars.lines[0] else style.get("color")
     ax.plot(*curve, color=colour, alpha=style.get("alpha"), **of_curve)
@@ -277,9 +279,8 @@ def _binned(spectra: Spectra, chosen: Mask) -> Points:
     """Part of the periodogram in wider bins. Each frequency in it scatters by its own mean."""
     omega = spectra.omega[chosen]
     n_modes = spectra.n_modes[chosen]
-    by_frequency = np.floor(_BINS_PER_DECADE * np.log10(omega / omega[0]))
-    by_count = (np.cumsum(n_modes) - n_modes) // _LEAST_MODES
-    bins = np.minimum(by_frequency, by_count)
+    shifted = omega + _BIN_SHIFT * spectra.omega[0]
+    bins = np.floor(_BINS_PER_DECADE * np.log10(shifted / shifted[0]))
     firsts = np.flatnonzero(np.diff(bins, prepend=-1))
     counts = np.add.reduceat(n_modes, firsts)
     middles = np.add.reduceat(n_modes * omega, firsts) / counts

@@ -118,8 +118,11 @@ def test_many_traces_may_come_in_any_container():
         assert listed(cut(record)) == listed(cut(traces))
 
 
-def test_dropped_rows_keep_their_time():
-    series = pd.Series(with_gaps(hopping("gamma", 1, 100), 0.1, 2)[0])
+@pytest.mark.parametrize(("share", "jitter"), [(0.1, 0.1), (0.7, 0)])
+def test_dropped_rows_keep_their_time(share, jitter):
+    trace = with_gaps(hopping("gamma", 1, 100), share, 1)[0]
+    clock = np.arange(trace.size) + np.random.default_rng(3).uniform(-jitter, jitter, trace.size)
+    series = pd.Series(trace, clock)
     assert cut(series.dropna()).mean() == cut(series).mean()
 
 
@@ -214,7 +217,8 @@ def test_exponential_stays_need_no_equilibrium():
         (lambda: hopping("mixture", 400, 5, equilibrium=False), "commoner in the first"),
         (lambda: hopping("exponential", 1000, 0.5, equilibrium=False), "only if the stays are exp"),
         (lambda: hopping("mixture", 50, 2, equilibrium=False), "only if the stays are exp"),
-        (lambda: hopping("gamma", 1, 10), "were seen to end, too few"),
+        (lambda: hopping("gamma", 1, 10), "too few of its stays"),
+        (lambda: [0] + 50 * [9] + [0, 0], "too few of its stays"),
         (lambda: np.r_[np.zeros(10**5), hopping("gamma", 1, 100)[0]], "a few long stays"),
         (lambda: hopping("exponential", 1, 2000)[0, ::50], "last a single sample"),
         (lambda: hopping("gamma", 2000, 0.3, crossing=15), "hardly longer than a crossing"),
@@ -225,7 +229,7 @@ def test_an_unreliable_mean_says_why(make, message):
     with pytest.warns(UserWarning) as caught:
         stays.mean(-1)
     assert any(message in str(warning.message) for warning in caught)
-    assert caught[0].filename == __file__
+    assert {warning.filename for warning in caught} == {__file__}
 
 
 @pytest.mark.parametrize(("n_traces", "n_stays"), [(2, 20), (10, 20), (2000, 0.5)])

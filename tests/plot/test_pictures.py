@@ -119,7 +119,7 @@ def test_a_noise_is_drawn_as_a_spectrum_that_is_faint_outside_the_band():
 def test_several_share_the_axes_and_each_has_one_colour():
     _, (ax, other) = plt.subplots(2)
     ax.set_xlabel("width")
-    plot.fit(fpt.fit_power_law(X, Y), ax=ax, label="first").set(yscale="linear")
+    plot.fit(fpt.fit_power_law(X, Y), ax=ax, label="first", marker="^").set(yscale="linear")
     plot.fit(fpt.fit_power_law(X, [1, 2, 3]), ax=ax, label="second", fmt="s", ls="--")
     plot.survival(run(), ax=ax, label="third", c="red")
     assert sorted(legend(ax)) == ["first", "second", "third"]
