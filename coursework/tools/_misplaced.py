@@ -35,7 +35,7 @@ def _fault(
     fault = ""
     tested = False  # whether the definition that the test saw is the student's own
     for number, match in enumerate(matches, start=1):
-        answer = f"the {function} in cell {number}"
+        answer = f"the function {function} in cell {number}"
         for definition in _definitions(function, match.cell.source):
             if unseen := _why_unseen(match, number > test_number, assignment):
                 if match.edited and not tested and definition not in stubs:
@@ -46,7 +46,7 @@ def _fault(
                 fault = f"{answer} still has the line {_STUB}()" if stopped else ""
             elif tested:
                 tested = False
-                fault = f"the unanswered {function} in cell {number} replaces the one above it"
+                fault = f"{answer} is still blank, and replaces the answer above it"
     return fault
 
 
