@@ -133,7 +133,7 @@ def write_downloads(app: Sphinx, error: Exception | None) -> None:
         for name, run in RUNS.items():
             nbformat.write(plain_notebook(app, name), bundle / run.source.name)
         shutil.copytree(bundle, folder)
-        shutil.make_archive(str(folder / BUNDLE), "zip", bundle)
+        shutil.make_archive(str(folder / BUNDLE), "zip", root_dir=scratch, base_dir=BUNDLE)
     for path in Path(app.outdir).glob("_downloads/*/*.ipynb"):  # the assignments
         assignment = nbformat.read(path, as_version=4)
         _say_how_to_install(app, assignment)

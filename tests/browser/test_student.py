@@ -36,8 +36,10 @@ def run(command, folder, **options):
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     """Unpack the zip file, and type what the page on getting started says to."""
-    folder = tmp_path_factory.mktemp("my course")
-    shutil.unpack_archive(SITE / "downloads/first-passage-times.zip", folder)
+    downloads = tmp_path_factory.mktemp("my course")
+    shutil.unpack_archive(SITE / "downloads/first-passage-times.zip", downloads)
+    (folder,) = downloads.iterdir()
+    assert folder.name == "first-passage-times"
     pins = (ROOT / "requirements.txt").read_text("utf-8")
     (folder / "pins.txt").write_text(re.sub(r"(?m)^\w*widgets.*$", "", pins) + WIDGETS)
     guide = BeautifulSoup((SITE / "book/getting-started.html").read_bytes(), "html.parser")
