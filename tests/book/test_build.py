@@ -163,7 +163,8 @@ def test_everything_names_the_wheel_that_is_offered(built):
     offered = [link["href"] for link in built.page("getting-started").select("article [download]")]
     assert offered == ["../downloads/first-passage-times.zip", f"../downloads/{wheel.name}"]
     with zipfile.ZipFile(built.site / "book" / offered[0]) as bundle:
-        assert set(bundle.namelist()) == {"a.ipynb", "b.ipynb", wheel.name}
+        names = {f"first-passage-times/{name}" for name in ("", "a.ipynb", "b.ipynb", wheel.name)}
+        assert set(bundle.namelist()) == names
     (assignment,) = built.site.glob("_downloads/*/cw.ipynb")
     for notebook in built.download("a"), nbformat.read(assignment, as_version=4):
         assert f'"./{wheel.name}[plot]"' in notebook.cells[0].source
