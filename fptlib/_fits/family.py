@@ -153,7 +153,7 @@ class Family:
                 keywords["sigma"] *= dt ** (1 - keywords["hurst"])
         return arguments
 
-    def _noises(self, u: Floats, dt: float = 1, unit: float = 1) -> list[Noise]:
+    def parts(self, u: Floats, dt: float = 1, unit: float = 1) -> list[Noise]:
         pairs = zip(self.models, self._arguments(u, dt, unit), strict=True)
         return [model(**keywords) for model, keywords in pairs]
 
@@ -164,11 +164,11 @@ class Family:
 
     def noise(self, u: Floats) -> Noise:
         """The whole noise, in the record's units."""
-        first, *others = self._noises(u, self.dt, self.unit)
+        first, *others = self.parts(u, self.dt, self.unit)
         return sum(others, start=first)
 
     def spectrum(self, u: Floats, angle: Floats) -> Floats:
-        spectra = [_sampled_spectrum(noise, angle) for noise in self._noises(u)]
+        spectra = [_sampled_spectrum(noise, angle) for noise in self.parts(u)]
         return np.sum(spectra, axis=0)
 
     def starts(self, data: Periodogram) -> Iterator[Floats]:
@@ -183,7 +183,7 @@ class Family:
         seen = set()
         for point in itertools.product(*(each.starts for each in self.ranges)):
             u = self._coordinates(point)
-            noises = self._noises(u)
+            noises = self.parts(u)
             if frozenset(noises) in seen:  # two parts of one kind need only one order
                 continue
             seen.add(frozenset(noises))

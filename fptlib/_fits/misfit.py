@@ -12,7 +12,7 @@ import numpy as np
 import scipy
 
 from .._checks import Floats
-from .._noise import Noise, White
+from .._noise import GaussianKernel, Noise, White
 from .._noise.mixture import chord_squared
 from ..theory._numerics import is_constant
 from .family import Family
@@ -31,6 +31,9 @@ _FLANK_MODES = 20  # the inverse of the tapered fraction, beyond which the leak 
 _FLANK_FRACTION = 0.2  # of its frequency, in case that wanders
 _MOST_HALVINGS = 8  # of a band: enough for a filter that cuts off at 1 % of its top
 _BAND_DIGITS = 3
+# A smooth noise has so little power at high frequencies that, in a record shorter than this many
+# fitted correlation times, what leaks from the low ones can halve its tau (measured: up to 40).
+_LEAKY_LENGTH = 100
 
 
 def complaint(fit: Fit) -> str | None:
@@ -42,7 +45,12 @@ def complaint(fit: Fit) -> str | None:
     if quarter is None:
         return None
     name = _most_moved(fit, quarter)
-    advice = _about_trend(fit) or _about_running_sum(fit, quarter) or _about_shape(fit, quarter)
+    advice = (
+        _about_leakage(quarter)
+        or _about_trend(fit)
+        or _about_running_sum(fit, quarter)
+        or _about_shape(fit, quarter)
+    )
     return (
         f"the model does not fit the record, so the errors are too small: {name} is "
         f"{_value(fit, name)}, but {_value(quarter, name)} in the lowest quarter of the band. "
@@ -180,6 +188,16 @@ def _bands_beside(fit: Fit, lines: list[float]) -> list[Band]:
     below = Band(fit.band.low, min(lines) - flank(min(lines)))
     above = Band(max(lines) + flank(max(lines)), fit.band.high)
     return sorted([below, above], key=lambda band: band.low - band.high)
+
+
+def _about_leakage(fit: Fit) -> str | None:
+    for part in fit.family.parts(fit.u):
+        if isinstance(part, GaussianKernel) and fit.record.size < _LEAKY_LENGTH * part.tau:
+            return (
+                "The record is too short to test so smooth a noise, whose power leaks from low "
+                "frequencies to high. Measure for several hundred times tau, or try other models"
+            )
+    return None
 
 
 def _about_trend(fit: Fit) -> str | None:

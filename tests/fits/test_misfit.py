@@ -125,6 +125,14 @@ def test_a_trend_is_named():
     assert_agrees(fpt.fit_noise(signal.detrend(series), 1, FGN).parameters["hurst"], 0.5)
 
 
+def test_a_smooth_noise_needs_a_long_record():
+    series = fpt.GaussianKernel(1, 10).sample(5000, 1, seed=6, method="circulant")[0]
+    with pytest.warns(UserWarning, match="too short to test so smooth a noise"):
+        for piece in series[:1200].reshape(-1, 200):  # about half of such pieces are led astray
+            fpt.fit_noise(piece, 1, fpt.GaussianKernel)
+    assert_agrees(fpt.fit_noise(series, 1, fpt.GaussianKernel).parameters["tau"], 10)
+
+
 def test_no_remedy_is_offered_that_does_not_work():
     message = complaint(WHITE[:8000] + (STEPS[:8000] > 4000), 1, FGN, "shift of its mean")
     assert "band=" not in message
