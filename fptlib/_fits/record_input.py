@@ -52,14 +52,14 @@ def _advice_on_gaps(missing: Mask) -> str:
 
 def skipped_rows(series: object) -> NDArray[np.intp]:
     """The positions after which a pandas index skips rows. There are none without such an index."""
-    times = _index_as_numbers(series)
+    times = index_as_numbers(series)
     steps = np.abs(np.diff(times))
     if not steps.size:
         return np.array([], np.intp)
     return np.flatnonzero(steps > _GAP * np.median(steps))
 
 
-def _index_as_numbers(series: object) -> Floats:
+def index_as_numbers(series: object) -> Floats:
     """Times in any unit, or none. Types go by their attributes, as pandas may not be installed."""
     index = getattr(series, "index", None)
     if index is None or not hasattr(index, "inferred_type") or not index.size:
