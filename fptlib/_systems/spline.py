@@ -22,11 +22,15 @@ def spline_through(x: Floats, V: Floats) -> scipy.interpolate.PPoly:
     """The cubic spline, with gentler slopes wherever it would swing."""
     slopes = scipy.interpolate.CubicSpline(x, V)(x, 1)
 
-    # How steep the table is on each side of a point. Two cells count, as one may straddle a summit.
-    steepness = np.abs(np.diff(V) / np.diff(x))
-    gentler_side = np.minimum(*_on_either_side(steepness))
+    # Beside a jump, the table is gentle on one side. Two cells count, as one may straddle a summit.
+    changes = _cells_around(np.abs(np.diff(V)))
+    lengths = _cells_around(np.diff(x))
+    gentler_side = (changes / lengths).max(axis=1).min(axis=0)
 
-    swings = np.abs(slopes) > _STEEPEST * gentler_side
+    # Scatter between two close points is steep, but only over a very short way.
+    overall = (changes.sum(axis=1) / lengths.sum(axis=1)).max(axis=0)
+
+    swings = np.abs(slopes) > _STEEPEST * np.minimum(gentler_side, overall)
     slopes[swings] = scipy.interpolate.PchipInterpolator(x, V)(x[swings], 1)
     return scipy.interpolate.CubicHermiteSpline(x, V, slopes)
 
@@ -53,7 +57,7 @@ def on_even_grid(spline: scipy.interpolate.PPoly) -> scipy.interpolate.PPoly:
     knots = spline.x
     V = spline(knots)
     changes = np.abs(np.diff(V))
-    nearby_change = np.maximum(*_on_either_side(changes)) + np.median(changes)
+    nearby_change = _cells_around(changes).max(axis=(0, 1)) + np.median(changes)
     allowed = _TOLERANCE * nearby_change + _ROUNDING * np.abs(V)
 
     for n_cells in sorted({knots.size - 1, *_CELL_COUNTS}):
@@ -70,8 +74,7 @@ def on_even_grid(spline: scipy.interpolate.PPoly) -> scipy.interpolate.PPoly:
     )
 
 
-def _on_either_side(per_cell: Floats) -> tuple[Floats, Floats]:
-    """For each point, the larger value of the two cells on its left, and the same on its right."""
+def _cells_around(per_cell: Floats) -> Floats:
+    """The two cells on each side of every point, indexed by side, then cell, then point."""
     padded = np.pad(per_cell, 2, mode="reflect")
-    over_two_cells = np.maximum(padded[:-1], padded[1:])
-    return over_two_cells[:-2], over_two_cells[2:]
+    return np.array([[padded[:-3], padded[1:-2]], [padded[2:-1], padded[3:]]])

@@ -34,7 +34,7 @@ class FromPotential(System):
         The potential at each, with f = −dV/dx. It has the dimension of a noise's intensity D
         (length²/time), or of an energy in a run with ``kT``. So a free energy F in units of the
         thermal energy, with the diffusion constant D, gives ``FromPotential(x, D * F)`` and
-        ``White(D)``. Masked entries are left out.
+        ``White(D)``.
 
     Attributes
     ----------
@@ -44,7 +44,7 @@ class FromPotential(System):
     Raises
     ------
     ValueError
-        If the table is too short, holds NaN or inf, or gives one position two potentials.
+        If the table is too short, has a missing or infinite value, or has two at one position.
 
     Notes
     -----
@@ -144,18 +144,15 @@ class FromPotential(System):
 
 def _checked_table(given_x: ArrayLike, given_V: ArrayLike) -> tuple[Floats, Floats]:
     """The table as two read-only arrays of our own, sorted, and with each position once."""
-    x, masked_x = _checks.with_mask("x", given_x)
-    V, masked_V = _checks.with_mask("V", given_V)
+    x = _checks.array("x", given_x, finite=True, remedy="Leave those rows out")
+    V, masked = _checks.with_mask("V", given_V)
     if x.ndim != 1 or x.shape != V.shape:
         has_edges = x.ndim == V.ndim == 1 and x.size == V.size + 1
         hint = ". For a histogram, give the centres of its bins" if has_edges else ""
         raise ValueError(
             f"x and V must be two rows of equal length, got shapes {x.shape} and {V.shape}{hint}"
         )
-    kept = ~(masked_x | masked_V)
-    x = _checks.array("x", x[kept], finite=True, remedy="Leave those rows out")
-    V = V[kept]
-    _refuse_unknown_values(x, V)
+    _refuse_unknown_values(x, np.where(masked, np.nan, V))
 
     order = np.argsort(x, kind="stable")
     x, V = x[order], V[order]

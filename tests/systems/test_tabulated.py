@@ -122,14 +122,13 @@ def test_tables_as_they_come():
     order = np.random.default_rng(4).permutation(EVEN.size)
     twice = np.append(order, [3, 3, 3, 200])
     nudged = np.nextafter(EVEN[50], 9)
-    with_junk = np.ma.masked_invalid(np.append(V, np.inf))
     for x, values in [
         (EVEN[::-1], V[::-1]),
         (list(EVEN[order]), tuple(V[order])),
         (pd.Series(EVEN)[order], pd.Series(V)[order]),
         (EVEN[twice], V[twice]),
         (np.append(EVEN, nudged), np.append(V, WELL.potential(nudged))),
-        (np.append(EVEN, 3), with_junk),
+        (EVEN, np.ma.masked_invalid(V)),
     ]:
         assert fpt.FromPotential(x, values) == table()
 
@@ -151,6 +150,7 @@ def test_the_table_is_copied():
         ([0, 1, 1, 2, 3], [1, 0, 0.5, 1, 4], "x = 1 is in the table twice, with V = 0 and 0.5"),
         ([0, 1, 2, 3, 4], [1, 0, None, 1, 4], "V is missing or infinite at 1 of 5 .* x = 2"),
         ([0, 1, 2, 3, 4], [np.inf, 0, 0, 1, 4], "empty bins of a histogram"),
+        ([0, 1, 2, 3, 4], -np.ma.log([5, 9, 0, 9, 5]), "lower any barrier"),
         ([0, 1, np.nan, 3, 4], [1, 0, 0, 1, 4], "x has missing values"),
         ([0, 1, 2, 3, 4], [1, 0, 1, 4], "centres of its bins"),
         (np.ones((4, 4)), np.ones((4, 4)), "two rows of equal length"),
@@ -201,6 +201,15 @@ def test_the_wall_that_is_advised_ends_the_doubt():
     assert_agrees(run.mean(), fpt.theory.mfpt_white(WELL, 0.15, **ends))
     with pytest.warns(UserWarning, match="put Wall"):
         fpt.theory.mfpt_white(table(EVEN[55:]), 0.15, x0=-1, upper=1)
+
+
+def test_two_scans_that_nearly_coincide_make_no_false_barriers():
+    x = np.append(EVEN[::5], EVEN[::5] + 1e-4)
+    scatter = 0.002
+    V = WELL.potential(x) + scatter * np.random.default_rng(7).standard_normal(x.size)
+    points = np.linspace(-1.2, 1.2, 1000)
+    errors = fpt.FromPotential(x, V).potential(points) - WELL.potential(points)
+    assert np.abs(errors).max() < np.abs(np.diff(WELL.potential(EVEN[50:151:5]))).max()
 
 
 def test_scatter_calls_for_a_fine_step_wherever_the_paths_start():
