@@ -1,5 +1,6 @@
 """What a rare escape costs, against the README's example."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -31,3 +32,17 @@ def rare_escapes() -> Iterator[Row]:
         name = f"a rate to 5 % at action {result.action:.0f}, against {against}"
         yield name, cost / unit, "×", f"≤ {limit}", f"{cost:.2f} s; 1/rate = {result.mean_time}"
         unit = cost
+    yield _morse_well()
+
+
+def _morse_well() -> Row:
+    """Two wells 15 D deep, each at a step of a tenth of its relaxation time."""
+    morse = fpt.Force(lambda x: 30 * math.exp(-x) * (math.exp(-x) - 1))
+    escape = partial(fpt.escape_rate, noise=fpt.White(1), n_paths=1000, seed=1, progress=False)
+    flat, rounded = best(
+        partial(escape, morse, x0=0, upper=7, dt=1 / 300),
+        partial(escape, fpt.DoubleWell(60, 60), x0=-1, upper=1, dt=1 / 1200),
+        repeats=3,
+    )
+    name = "a rate out of a Morse well, against the double well"
+    return name, flat / rounded, "×", "≤ 10", f"{flat:.2f} s for 1,000 paths"

@@ -1,11 +1,13 @@
 """The optimal climb from the bottom of a well to the top of a barrier, for any force.
 
-The theory's search needs a smooth force. Where that fails we search a smoothed copy instead. The
-sampler's rate is unbiased for any weights, so those of a similar force will do.
+The theory's search needs a smooth force that pulls all the way. So we iron out ripples, stop short
+of a plateau, and if the search still fails, round off the force's jumps. The sampler's rate is
+unbiased for any weights, so those of a similar force will do.
 """
 
 import contextlib
 import math
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -14,10 +16,13 @@ from numpy.typing import ArrayLike
 
 from .._checks import Floats
 from .._systems import System
-from ..theory._optimal_path import search
+from .._systems.landscape import Profile, profile
+from ..theory._optimal_path import FAIR_TOLERANCE, TOLERANCE, search
 from .problem import Problem
+from .ripples import is_rippled, sag
 
 _LOOSE_TOLERANCE = 1e-3  # of the search in a smoothed force, which is only similar anyway
+_IRONED_TOLERANCE = 1e-2  # and in an ironed one, where a path can wait on a shelf at almost no cost
 
 # The smoothed force. Positions are fractions of the climb.
 _CELLS = 400
@@ -25,23 +30,122 @@ _INSIDE = 1e-9  # how far inside the ends the force is read, in case it jumps th
 _VANISHING = 1e-3  # a force below this fraction of the strongest marks the top of a barrier
 _FLAT_ENDS = 0.002  # the fraction of the height, at each end, that is replaced by a parabola
 _SMOOTHING = 2  # cells
+_IRONING = 20  # cells over which ripples are averaged: a twentieth of the climb
+
+# The noise covers the last stretch of a climb with no help, if that is worth this much action.
+_UNAIDED = 0.3
+# A climb ends on a plateau if that stretch takes this many times as long as the rest. On the round
+# top of a double well the two take about as long.
+_LINGERING = 2
+_GENTLE = 0.5  # of the strongest force
+_NEAR_AN_END = 1e-3  # the fraction at each end that the search's first guess leaves out
+
+# A shelf is where the ironed force sags to this fraction. At about 0.5, the effective paths are a
+# tenth of the usual number. Scatter of a fifth of the temperature leaves it above 0.75.
+_SHELF = 0.6
+
+
+def estimated_action(problem: Problem, height: Floats | float, force: Floats | float) -> Floats:
+    """The action of climbing a parabola of this height, on which the force grows to this strength.
+
+    It is the height over the temperature that the noise gives to such a well. That makes it exact
+    for any climb in white noise, and in a noise so slow that it must simply beat the force.
+    """
+    height = np.maximum(height, 0)
+    with np.errstate(all="ignore"):
+        rate = np.where(height > 0, force * (force / height) / 2, np.inf)
+    kept = np.exp(-rate * problem.dt)[..., None]  # the share of a displacement that outlasts a step
+
+    recursion = problem.noise.filter
+    variance, weights = recursion._as_exponentials()
+    memory = np.sum(weights * kept / (1 - kept + kept * recursion.decay), axis=-1)
+    return height / (problem.dt * (variance / 2 + memory))
+
+
+@dataclass(frozen=True)
+class _Climb:
+    """The climb that is searched, in place of the true one."""
+
+    system: System
+    top: float
+    tolerance: float
+    scale: float  # the true action over this one's
+
+
+def survey_climb(system: System, bottom: float, top: float) -> Profile:
+    """The profile of a climb, finely all the way."""
+    return profile(system.force, bottom, top, scale=abs(top - bottom))
+
+
+def _climb_to_search(problem: Problem, bottom: float, top: float) -> _Climb:
+    system = problem.system
+    line = survey_climb(system, bottom, top)
+    action = _estimate_for(problem, line)
+    tolerance = FAIR_TOLERANCE if _flattens(line) else TOLERANCE
+    if is_rippled(line):
+        system = _Ironed(line, temperature=line.potential[-1] / action)
+        line = survey_climb(system, bottom, top)
+        tolerance = _IRONED_TOLERANCE
+
+    aided_share = max(1 - _UNAIDED / action, 1 / 2)
+    end = int(np.argmax(line.potential >= aided_share * line.potential[-1]))
+    if _lingers(line, end):
+        line = Profile(*(column[: end + 1] for column in line))
+        tolerance = max(tolerance, FAIR_TOLERANCE)
+    return _Climb(system, line.x[-1], tolerance, scale=action / _estimate_for(problem, line))
+
+
+def _estimate_for(problem: Problem, climb: Profile) -> float:
+    direction = np.sign(climb.x[-1] - climb.x[0])
+    strongest_pull = np.max(-direction * climb.force)
+    return float(estimated_action(problem, climb.potential[-1], strongest_pull))
+
+
+def _flattens(climb: Profile) -> bool:
+    """Whether a climb ends on a slope that is growing gentler, and not on the top of a barrier."""
+    strength = np.abs(climb.force)
+    return bool(_VANISHING < strength[-1] / strength.max() < _GENTLE)
+
+
+def _lingers(climb: Profile, end: int) -> bool:
+    """Whether sliding down the climb takes far longer above the given point than below it."""
+    fraction = (climb.x - climb.x[0]) / (climb.x[-1] - climb.x[0])
+    counts = (fraction > _NEAR_AN_END) & (fraction < 1 - _NEAR_AN_END)
+    with np.errstate(all="ignore"):
+        durations = np.where(counts, np.gradient(fraction) / np.abs(climb.force), 0)
+    return bool(durations[end:].sum() > _LINGERING * durations[:end].sum())
+
+
+def find_shelf(problem: Problem, bottom: float, top: float) -> float | None:
+    """Where a path can rest between two stages of a climb, if anywhere."""
+    line = survey_climb(problem.system, bottom, top)
+    temperature = line.potential[-1] / _estimate_for(problem, line)
+    ironed = survey_climb(_Ironed(line, temperature), bottom, top)
+    from_an_end = np.minimum(ironed.potential, ironed.potential[-1] - ironed.potential)
+    fractions = np.where(from_an_end > temperature, sag(ironed), 1)
+    return float(ironed.x[fractions.argmin()]) if fractions.min() < _SHELF else None
 
 
 def optimal_climb(problem: Problem, bottom: float, top: float) -> tuple[float, Floats]:
     """The least action, and the weights a for which Ca is the optimal noise."""
     dt = problem.dt
     covariance = partial(problem.noise.model.covariance, dt=dt)
+    climb = _climb_to_search(problem, bottom, top)
     try:
-        path, weights = search(problem.system, covariance, bottom, top, dt)
+        path, weights = search(climb.system, covariance, bottom, climb.top, dt, climb.tolerance)
     except (ValueError, RuntimeError):
-        smoothed = _Smoothed(problem.system, bottom, top, dt)
-        path, weights = search(smoothed, covariance, bottom, top, dt, _LOOSE_TOLERANCE)
-    return path.action, weights
+        smoothed = _Smoothed(climb.system, bottom, climb.top, dt)
+        path, weights = search(smoothed, covariance, bottom, climb.top, dt, _LOOSE_TOLERANCE)
+    return climb.scale * path.action, math.sqrt(climb.scale) * weights
 
 
 def action_error(problem: Problem, bottom: float, top: float, action: float) -> float:
     """The error that the step makes in the action, from the change when it is doubled."""
-    system = problem.system
+    climb = _climb_to_search(problem, bottom, top)
+    system = climb.system
+    if isinstance(system, _Ironed):
+        return 0.0  # the ripples need the finer step, and ``ripples.check_step`` has judged it
+    top = climb.top
     dt = problem.dt
     covariance = partial(problem.noise.model.covariance, dt=dt)
 
@@ -52,8 +156,8 @@ def action_error(problem: Problem, bottom: float, top: float, action: float) -> 
         return (before + 2 * gamma[::2] + gamma[1::2]) / 4
 
     with contextlib.suppress(ValueError, RuntimeError):
-        doubled, _ = search(system, in_pairs, bottom, top, 2 * dt)
-        return _richardson(doubled.action - action, order=2)
+        doubled, _ = search(system, in_pairs, bottom, top, 2 * dt, climb.tolerance)
+        return _richardson(climb.scale * doubled.action - action, order=2)
     with contextlib.suppress(ValueError, RuntimeError):
         fine = _Smoothed(system, bottom, top, dt)
         coarse = _Smoothed(system, bottom, top, 2 * dt)
@@ -66,6 +170,26 @@ def action_error(problem: Problem, bottom: float, top: float, action: float) -> 
 def _richardson(change: float, order: int) -> float:
     """The error of a method of the given order, from its change when the step is doubled."""
     return abs(change) / (2**order - 1)
+
+
+class _Ironed(System):
+    """The force on a climb, without its ripples."""
+
+    def __init__(self, climb: Profile, temperature: float) -> None:
+        self._bottom = climb.x[0]
+        self._length = climb.x[-1] - climb.x[0]
+        u = np.linspace(0, 1, _CELLS + 1)
+        height = np.interp(u, (climb.x - self._bottom) / self._length, climb.potential)
+        rising = scipy.optimize.isotonic_regression(height).x
+        rising -= temperature * np.cos(np.pi * u) / 2  # a shelf is crossed as fast as by diffusion
+
+        # Mirrored, it keeps its bottom and its top, and goes on where the search may stray.
+        mirrored = np.pad(rising, _CELLS, mode="reflect")
+        smooth = scipy.ndimage.gaussian_filter1d(mirrored, _IRONING)
+        self._height = scipy.interpolate.CubicSpline(np.linspace(-1, 2, smooth.size), smooth)
+
+    def force(self, x: ArrayLike) -> Floats:
+        return -self._height((np.asarray(x) - self._bottom) / self._length, 1) / self._length
 
 
 class _Smoothed(System):

@@ -9,18 +9,17 @@ import scipy
 
 from .._checks import Floats
 from .._systems.landscape import profile
-from .climb import action_error
+from .climb import action_error, find_shelf
 from .importance import Sampler, unsettled_share
 from .problem import Problem
 from .resolution import Resolution
-from .well import Exit
+from .well import LIKELY, Exit
 
 _FEWEST_EFFECTIVE = 50  # paths, for an error bar to be trusted
 _SLIGHT = 0.05  # a relative bias that draws no warning, however small the error bar
 _GROSS = 0.1  # and one that draws a warning, however large
 _STANDARD_ERRORS = 4  # by which the two halves of the window must differ to show a drift
 _MOST_GONE = 0.5  # beyond this share of departed paths, no correction for them makes sense
-_LIKELY = 5  # a way out matters if its action is greater than the least by less than this
 _GREATEST_CUT = 0.2  # the smallest fraction of dt that is advised, as the estimate is rough
 
 # The clustering of escapes is summed over lags, out to some mean waits.
@@ -95,6 +94,18 @@ def about_the_sample(tally: Tally) -> Iterator[str]:
         )
 
 
+def about_the_climb(problem: Problem, exits: list[Exit], bottom: float) -> Iterator[str]:
+    """Does one tilt of the noise bring out all the escapes by a way out?"""
+    for way in _likely(exits):
+        shelf = find_shelf(problem, bottom, way.top)
+        if shelf is not None:
+            yield (
+                f"paths can rest on a shelf of the potential near x = {shelf:.4g}. Those that rest "
+                "long are seldom sampled, so the rate may be too low by more than its error. "
+                "Compare a run with many more paths, or theory.mfpt_white if the noise is white"
+            )
+
+
 def about_the_mean_time(tally: Tally, way: Exit, x0: float, bottom: float) -> Iterator[str]:
     """Is 1/rate the mean passage time from x0?"""
     if tally.share_gone > _SLIGHT:
@@ -119,7 +130,7 @@ def about_the_step(
     """Is dt fine enough? An error in the action is a relative error in the rate."""
     dt = problem.dt
     noise = problem.noise.model
-    likely = [way for way in exits if way.action < exits[0].action + _LIKELY]
+    likely = _likely(exits)
     resolution = Resolution.of(noise, dt, exits[0].weights.size)
     if resolution.overstatement > _GROSS:
         yield (
@@ -146,6 +157,10 @@ def about_the_step(
             f"dt={dt:g} is coarse for an action of {exits[0].action:.3g}, and biases the rate: "
             f"use dt below {advised:.2g}"
         )
+
+
+def _likely(exits: list[Exit]) -> list[Exit]:
+    return [way for way in exits if way.action < exits[0].action + LIKELY]
 
 
 def _action_of_more(problem: Problem, bottom: float, way: Exit, distance: float) -> float:

@@ -17,9 +17,8 @@ from .importance import prepare_sampler
 from .problem import pose
 from .runner import Runner
 from .step_check import StepCheck
-from .well import find_bottom, find_exits
+from .well import LEAST_ACTION, find_bottom, find_exits
 
-_LEAST_ACTION = 2  # below this the particle leaves about as quickly as it settles
 _GREATEST_ACTION = 500  # beyond this the rate comes near the smallest float
 _OFF_THE_BOTTOM = 1e-4  # of the climb. The force may jump at the bottom itself
 
@@ -81,7 +80,8 @@ def escape_rate(
 ) -> EscapeRate:
     """Measure the rate of escape from a well, however rare, by importance sampling.
 
-    The cost hardly depends on the height of the barrier.
+    The cost hardly depends on the height of the barrier. It grows with the time that one escape
+    takes, and so as the square of the width of any plateau before the boundary.
 
     Parameters
     ----------
@@ -113,14 +113,15 @@ def escape_rate(
     Raises
     ------
     ValueError
-        If there is no well, a second well on the way, or an action outside 2 to 500.
+        If there is no well, a second well on the way, or an action outside 2 to 500, or if the
+        step is unstable.
 
     Warns
     -----
     UserWarning
-        If the effective paths are too few, the step is too coarse or the rate drifts, or if 1/rate
-        is not the mean passage time: the barrier is low, the memory outlasts the wait, or paths
-        leave before they settle or by an open side.
+        If the effective paths are too few, the step is too coarse, the rate drifts or the climb has
+        a shelf, or if 1/rate is not the mean passage time: the barrier is low, the memory outlasts
+        the wait, or paths leave before they settle or by an open side.
 
     Notes
     -----
@@ -132,6 +133,11 @@ def escape_rate(
 
     which undo the shift. The window lies some tens of relaxation times after the start. Under a
     long memory the rate can go on falling after it.
+
+    A dip in the potential is a second well only if the action of leaving it exceeds 2. Shallower
+    ripples, such as the scatter of a measured table, are simulated as they are. Only the weights
+    come from a smoothed copy, so the action is then an estimate, unless the noise is white. Ripples
+    need a fine step, which a warning or an error names, and about three times as many paths.
 
     References
     ----------
@@ -177,6 +183,7 @@ def escape_rate(
     tally = doubts.Tally.of(sampler, runner.run(sampler))
     for doubt in (
         *doubts.about_the_sample(tally),
+        *doubts.about_the_climb(problem, exits, bottom),
         *doubts.about_the_mean_time(tally, easiest, x0, bottom),
         *doubts.about_the_step(tally, problem, exits, bottom),
     ):
@@ -200,7 +207,7 @@ def _refuse_what_has_no_rate(system: System, lower: object, upper: object) -> No
 
 
 def _refuse_extreme_action(action: float) -> None:
-    if action < _LEAST_ACTION:
+    if action < LEAST_ACTION:
         raise ValueError(
             f"the barrier is too low for a rate (action {action:.2g}): use first_passage"
         )

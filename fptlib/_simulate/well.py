@@ -8,8 +8,9 @@ import numpy as np
 from .._checks import Floats
 from .._systems import System, position
 from .._systems.landscape import Profile, profile
+from . import ripples
 from .alerts import warn
-from .climb import optimal_climb
+from .climb import estimated_action, optimal_climb, survey_climb
 from .problem import LOWER, SIDES, UPPER, Problem
 
 _FARTHEST = 1e6  # an open side is surveyed for so many of the well's lengths
@@ -17,8 +18,11 @@ _BISECTIONS = 60  # more than the bits of a float
 
 _HARDER = 4  # a side with roughly this many times the least action is not even searched
 _NEVER_TAKEN = 20  # nor is a way out used whose action is greater by this much
+LIKELY = 5  # a way out matters if its action is greater than the least by less than this
 _FAINT = 1e-3  # the weights are cut where they fall to this fraction of their peak
-_TRAPPING = 1  # a second well holds paths if the action of leaving it exceeds this
+# A dip is a well if the action of leaving it exceeds this. From a shallower one, a ripple, the
+# particle leaves about as quickly as it settles.
+LEAST_ACTION = 2
 _STAYING_AWAY = 5  # paths beyond a barrier come back soon if it is all higher, in action, than this
 
 
@@ -31,17 +35,23 @@ class Exit:
     weights: Floats  # the a for which Ca is the optimal noise
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Flank:
     """One side of the well, from its bottom outwards. Heights are those of the potential."""
 
     boundary: float
-    top: float  # of the first barrier, or the end of the survey if there is none
+    line: Profile
+    top: float  # the highest point before the boundary, or before the next well
     height: float  # of that top
     strongest_force: float  # on the way to it
-    lowest_beyond: float = math.inf  # the least height beyond it
-    second_climb: float = 0.0  # the greatest climb beyond it
-    second_bottom: float = math.nan  # where that climb starts
+    rough_action: float  # of reaching it
+    lowest_beyond: float  # the least height from which paths do not soon come back over it
+    second_bottom: float | None  # of the deepest well on the way to the boundary
+
+    def reaches(self, height: float) -> float:
+        """Where the potential first comes to a height, or else the top."""
+        is_higher = self.line.potential >= min(height, self.height)
+        return float(self.line.x[np.argmax(is_higher)])
 
     def is_much_harder_than(self, other: "_Flank") -> bool:
         """The action grows as the height under fast noise, and as the force squared under slow."""
@@ -52,8 +62,25 @@ class _Flank:
 
 
 def find_bottom(problem: Problem) -> float:
-    """Where the force alone takes a particle from its start."""
-    x0 = float(problem.x0)
+    """The lowest point that the force takes a particle to, if the noise lifts it over ripples."""
+    start = _slide(problem, float(problem.x0))
+    bottom = start
+    lowest = 0.0
+    for side in SIDES:
+        line = _way_up(problem, start, side, _room(problem, start))
+        pull = np.maximum.accumulate(-side * line.force)
+        is_held = estimated_action(problem, line.climb(), pull) > LEAST_ACTION
+        if not is_held.any():
+            continue
+        deepest = np.argmin(line.potential[: np.argmax(is_held) + 1])
+        if deepest > 0 and line.potential[deepest] < lowest:
+            bottom = _slide(problem, float(line.x[deepest]))
+            lowest = line.potential[deepest]
+    return bottom
+
+
+def _slide(problem: Problem, x0: float) -> float:
+    """Where the force alone takes a particle."""
     force = float(problem.system.force(x0))
     scale = _room(problem, x0)
     if scale == 0 or not math.isfinite(force):
@@ -75,6 +102,8 @@ def find_exits(problem: Problem, bottom: float) -> list[Exit]:
     scale = _room(problem, bottom)
     flanks = {side: _flank(problem, bottom, side, scale) for side in SIDES}
     closed = [flanks[side] for side in problem.exits]
+    _refuse_second_well(closed, scale)
+    _check_step_in_ripples(problem, bottom, flanks)
     ways = {
         flank: _exit(problem, bottom, flank.top)
         for flank in closed
@@ -84,13 +113,6 @@ def find_exits(problem: Problem, bottom: float) -> list[Exit]:
     least_action = ways[easiest].action
     ways = {flank: way for flank, way in ways.items() if way.action < least_action + _NEVER_TAKEN}
 
-    for flank, way in ways.items():
-        if way.action * flank.second_climb / flank.height > _TRAPPING:
-            raise ValueError(
-                f"a second well, {_near(flank.second_bottom, scale)}, lies on the way to "
-                f"{flank.boundary:g}, so no one rate describes the passage. Put the boundary at "
-                "the bottom of that well, and find the rates out of it separately"
-            )
     for side in problem.open_sides:
         if least_action * flanks[side].lowest_beyond / easiest.height < _STAYING_AWAY:
             warn(
@@ -99,6 +121,32 @@ def find_exits(problem: Problem, bottom: float) -> list[Exit]:
                 "barrier"
             )
     return sorted(ways.values(), key=lambda way: way.action)
+
+
+def _refuse_second_well(closed: list[_Flank], scale: float) -> None:
+    least_action = min(flank.rough_action for flank in closed)
+    for flank in closed:
+        if flank.second_bottom is not None and flank.rough_action < least_action + _NEVER_TAKEN:
+            raise ValueError(
+                f"a second well, {_near(flank.second_bottom, scale)}, lies on the way to "
+                f"{flank.boundary:g}, so no one rate describes the passage. Put the boundary at "
+                "the bottom of that well, and find the rates out of it separately. If it is only "
+                "the scatter of a table, too deep or too steep for this noise, smooth the table"
+            )
+
+
+def _check_step_in_ripples(problem: Problem, bottom: float, flanks: dict[int, _Flank]) -> None:
+    closed = [flanks[side] for side in problem.exits]
+    easiest = min(closed, key=lambda flank: flank.rough_action)
+    likely = [flank for flank in closed if flank.rough_action < easiest.rough_action + LIKELY]
+    climbs = [survey_climb(problem.system, bottom, flank.top) for flank in likely]
+    if easiest.rough_action < LEAST_ACTION or not any(map(ripples.is_rippled, climbs)):
+        return
+    lower, upper = (
+        flank.line.x[-1] if flank in likely else flank.reaches(easiest.height)
+        for flank in flanks.values()
+    )
+    ripples.check_step(problem, climbs, easiest.rough_action, (lower, upper))
 
 
 def _exit(problem: Problem, bottom: float, top: float) -> Exit:
@@ -110,28 +158,53 @@ def _exit(problem: Problem, bottom: float, top: float) -> Exit:
 
 
 def _flank(problem: Problem, bottom: float, side: int, scale: float) -> _Flank:
+    line = _way_up(problem, bottom, side, scale)
+    pull = -side * line.force
+    fall = np.maximum.accumulate(line.potential) - line.potential
+    push = np.maximum.accumulate(-pull)
+    is_beyond = estimated_action(problem, fall, push) > LEAST_ACTION
+
+    # The top is the highest crest that comes before any fall which the noise does not soon undo.
+    is_climbing = pull > 0
+    crests = 1 + np.flatnonzero(is_climbing[:-1] & ~is_climbing[1:])
+    if is_climbing[-1]:
+        crests = np.append(crests, line.x.size - 1)
+    if is_beyond.any():
+        crests = crests[crests <= max(np.argmax(is_beyond), crests[0])]
+    crest = crests[np.argmax(line.potential[crests])]
+    top = line.x[crest]
+    if not is_climbing[crest]:
+        top = _last_before_turn(problem.system, line.x[crest - 1], top)
+        is_beyond[-1] = True  # nothing need bring paths back from the far end
+
+    # A path leaves a dip by the easier way, which may be back or onwards.
+    rise = ripples.greatest_from_here_on(line.potential) - line.potential
+    hold = np.minimum(push, ripples.greatest_from_here_on(pull))
+    trapping = estimated_action(problem, np.minimum(fall, rise), hold)
+    is_trapping = trapping.max() > LEAST_ACTION
+
+    height = line.potential[crest]
+    strongest_force = pull[:crest].max()
+    return _Flank(
+        boundary=position(problem.boundary(side)),
+        line=line,
+        top=top,
+        height=height,
+        strongest_force=strongest_force,
+        rough_action=float(estimated_action(problem, height, strongest_force)),
+        lowest_beyond=line.potential[is_beyond].min(initial=math.inf),
+        second_bottom=line.x[np.argmax(trapping)] if is_trapping else None,
+    )
+
+
+def _way_up(problem: Problem, bottom: float, side: int, scale: float) -> Profile:
+    """The profile from a bottom towards one boundary. It must start by climbing."""
     if scale == 0:
         raise _no_well(problem)
-    boundary = position(problem.boundary(side))
     line = _survey(problem, bottom, side, scale)
-    is_climbing = side * line.force < 0
-    if not is_climbing[:1].any():
+    if not np.any(side * line.force[:1] < 0):
         raise _no_well(problem)
-    if is_climbing.all():
-        return _Flank(boundary, line.x[-1], line.potential[-1], np.abs(line.force).max())
-
-    crest = int(np.argmin(is_climbing))
-    beyond = Profile(*(column[crest:] for column in line))
-    second_crest = np.argmax(beyond.climb())
-    return _Flank(
-        boundary,
-        top=_last_before_turn(problem.system, line.x[crest - 1], line.x[crest]),
-        height=line.potential[crest],
-        strongest_force=np.abs(line.force[:crest]).max(),
-        lowest_beyond=beyond.potential.min(),
-        second_climb=beyond.climb().max(),
-        second_bottom=beyond.x[np.argmin(beyond.potential[: second_crest + 1])],
-    )
+    return line
 
 
 def _room(problem: Problem, x: float) -> float:

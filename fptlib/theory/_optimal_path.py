@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -14,7 +15,9 @@ from .._noise import Noise
 from .._systems import System
 from ._relaxation import force_slope, relax
 
-_TOLERANCE = 1e-6  # relative, of the action and of the noise
+TOLERANCE = 1e-6  # relative, of the action and of the noise
+# Where the potential flattens out, the moment of the climb is barely fixed, and the search wanders.
+FAIR_TOLERANCE = 1e-4
 
 # When the search gives up. Each bounds its time: the window grows by up to 40 % a round.
 _MAX_STEPS = 200_000
@@ -88,8 +91,9 @@ def optimal_path(
     Raises
     ------
     ValueError
-        If ``x0`` is not the bottom of a well, the target lies beyond the top, or the step is too
-        coarse for the force or so fine that the escape takes over 100,000 of them.
+        If ``x0`` is not the bottom of a well, the target lies beyond the top, the potential dips on
+        the way, or the step is too coarse for the force or so fine that the escape takes over
+        100,000 of them.
     RuntimeError
         If the search does not converge.
 
@@ -103,7 +107,7 @@ def optimal_path(
     where C is the covariance matrix of the samples. In weak noise ln⟨T⟩ is about S. For white
     noise the least action is ΔV/D, and for power-law noise it is A/ε, which defines the
     activation parameter A. The window of time grows until the action changes by less than one
-    part in a million.
+    part in a million, or in ten thousand where the potential flattens out and that fails.
 
     Noise with memory rises long before the escape and fades long after it. The particle therefore
     waits at the shifted bottom of the tilted well, and afterwards rides the shifted top of the
@@ -137,7 +141,11 @@ def optimal_path(
     dt = _checks.positive("dt", dt)
     if system._timed:
         raise ValueError(f"an optimal path needs a force without time, but {system!r} depends on t")
-    path, _ = search(system, lambda n: noise.covariance(n, dt), x0, target, dt)
+    covariance = partial(noise.covariance, dt=dt)
+    try:
+        path, _ = search(system, covariance, x0, target, dt)
+    except RuntimeError:
+        path, _ = search(system, covariance, x0, target, dt, FAIR_TOLERANCE)
     return path
 
 
@@ -147,7 +155,7 @@ def search(
     x0: float,
     target: float,
     dt: float,
-    tolerance: float = _TOLERANCE,
+    tolerance: float = TOLERANCE,
 ) -> tuple[OptimalPath, Floats]:
     """The optimal path for a covariance at n lags, and the λ for which its noise is Cλ."""
     x, ends_at_top = _reversed_slide(system, x0, target, dt)
@@ -182,6 +190,19 @@ def _half_way(x: Floats) -> float:
     return step - overshoot
 
 
+def _refuse_dips(x: Floats, pull: Floats) -> None:
+    """Refuse a potential that rises, falls and rises again."""
+    has_risen = np.logical_or.accumulate(pull > 0)
+    has_fallen = np.logical_or.accumulate(has_risen & (pull < 0))
+    rises_again = has_fallen & (pull > 0)
+    if rises_again.any():
+        raise ValueError(
+            f"the potential has a dip near x = {x[np.argmax(rises_again)]:.4g}, but must rise all "
+            "the way from x0 to target. If that is a second well, make the top before it the "
+            "target. If it is the scatter of a table, smooth the table"
+        )
+
+
 def _reversed_slide(system: System, x0: float, target: float, dt: float) -> tuple[Floats, bool]:
     """The white-noise optimum, dx/dt = −f, and whether the target is a fixed point."""
     length = target - x0
@@ -195,6 +216,7 @@ def _reversed_slide(system: System, x0: float, target: float, dt: float) -> tupl
     at_start, at_target = np.abs(system.force(ends) / length)
     if not np.isfinite(pull).all():
         raise ValueError("the force must be finite between x0 and target")
+    _refuse_dips(x, pull)
     negligible = _FIXED_POINT * pull.max()
     if not (pull[0] > 0 and at_start < negligible):
         raise ValueError(f"x0 must be the bottom of a well (a stable fixed point), not {x0:g}")
