@@ -184,7 +184,7 @@ def _flank(problem: Problem, bottom: float, side: int, scale: float) -> _Flank:
     is_trapping = trapping.max() > LEAST_ACTION
 
     height = line.potential[crest]
-    strongest_force = pull[:crest].max()
+    strongest_force = pull[: crest + 1].max()
     return _Flank(
         boundary=position(problem.boundary(side)),
         line=line,
