@@ -45,4 +45,4 @@ def _morse_well() -> Row:
         repeats=3,
     )
     name = "a rate out of a Morse well, against the double well"
-    return name, flat / rounded, "×", "≤ 10", f"{flat:.2f} s for 1,000 paths"
+    return name, flat / rounded, "×", "", f"{flat:.2f} s for 1,000 paths"

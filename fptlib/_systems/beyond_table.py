@@ -44,7 +44,7 @@ def doubt_about_table(
         if _odds_beyond(system, inside, edge, outward, room, temperature) > _NOTABLE_SHARE:
             return (
                 f"paths can linger beyond the end of {system!r}, {guess}. Extend the table, or "
-                f"put Wall({end:g}) at that end"
+                f"put Wall({end:g}) at that end; escape_rate takes no wall"
             )
     return None
 
