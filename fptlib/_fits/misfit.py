@@ -234,7 +234,7 @@ def _about_shape(fit: Fit, quarter: Fit) -> str:
     if np.average(ratios, weights=rest.count) < 1:
         cause = (
             "The record has too little power at high frequencies, as after a filter, an average "
-            "or a camera's exposure, or if the model lacks a short memory"
+            "or a camera's exposure, or if it has a memory that the model lacks"
         )
     else:
         cause = (
