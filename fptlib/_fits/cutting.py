@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Mask
-from .traces import Integers, Samples, Sides
+from .record_input import Integers
+from .traces import Samples, Sides
 
 # A gap counts as too short to hide a stay if only this share of the stays are shorter. Even when
 # half of a record lies in such gaps, they then hide about 1 % of its exits.
@@ -41,8 +42,7 @@ class Stays(NamedTuple):
 def cut(samples: Samples, longest_gap: float = 0) -> Stays:
     """Cut the stays, looking across gaps of up to ``longest_gap`` missing samples."""
     sides, times, opens_trace = samples
-    opens_stretch = opens_trace.copy()
-    opens_stretch[1:] |= np.diff(times) > longest_gap + 1
+    opens_stretch = _opens_stretch(samples, longest_gap)
     firsts = np.flatnonzero(opens_stretch)
     lasts = np.append(firsts[1:], times.size) - 1
     traces = np.cumsum(opens_trace[firsts]) - 1
@@ -74,15 +74,34 @@ def cut(samples: Samples, longest_gap: float = 0) -> Stays:
     )
 
 
+def exits_at_half_rate(samples: Samples, longest_gap: float) -> dict[int, int]:
+    """The exits from each well that every second sample shows, with the ends of each stretch."""
+    opens_stretch = _opens_stretch(samples, longest_gap)
+    kept = opens_stretch | np.roll(opens_stretch, -1)
+    kept[::2] = True
+    kept &= samples.sides != 0
+    well = samples.sides[kept]
+    stretch = np.cumsum(opens_stretch)[kept]
+    left = well[:-1][(well[1:] != well[:-1]) & (stretch[1:] == stretch[:-1])]
+    return {side: int(np.count_nonzero(left == side)) for side in (-1, 1)}
+
+
+def _opens_stretch(samples: Samples, longest_gap: float) -> Mask:
+    return samples.opens_trace | np.append(False, np.diff(samples.times) > longest_gap + 1)
+
+
 def longest_harmless_gap(samples: Samples) -> float:
     """The most samples that may be missing in a row, with little chance of hiding a stay.
 
     Stays are measured here by the samples seen in them. By the clock, a record that is mostly
-    gaps would seem to have only stays longer than its gaps.
+    gaps would seem to have only stays longer than its gaps. A gap that follows most samples is
+    always allowed: it is only a slower rate, whose harm ``exits_at_half_rate`` measures.
     """
+    gaps = np.diff(samples.times)[~samples.opens_trace[1:]] - 1
+    usual_gap = int(np.quantile(gaps, 0.5, method="lower"))
     closed_up = samples._replace(times=np.arange(samples.times.size))
     stays = cut(closed_up)
     lengths = (stays.end - stays.start)[stays.left]
     if not lengths.size:
-        return 0
-    return math.floor(np.quantile(lengths, _SHORT_STAYS)) - 1
+        return usual_gap
+    return max(usual_gap, math.floor(np.quantile(lengths, _SHORT_STAYS)) - 1)

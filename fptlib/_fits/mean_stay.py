@@ -14,13 +14,13 @@ import scipy
 from .._checks import Floats
 from .._estimate import Estimate
 from .cutting import Stays
-from .traces import Integers
+from .record_input import Integers
 
 _BATCHES = 32  # the scatter of so many gives an error that is itself good to an eighth
 _FEW_EXITS = 20  # with fewer, the mean scatters too unevenly for a symmetric error bar
 _FEW_LONG_STAYS = 10  # the effective number, (Σt)²/Σt², of so many exponential stays
 _MOST_INFERRED = 0.2  # of the exits. Beyond it, the slowest crossings never fit into a stretch
-_MOST_UNRESOLVED = 0.05  # stays of one sample. The mean is too long by about their share
+_MOST_UNRESOLVED = 0.03  # the shift at half the rate. The mean is off by 1 to 2.4 times as much
 _MOST_CUT_OFF = 1 / 3  # of the time, in last stays: as for traces of three exponential stays
 _OPENINGS = (1 / 2, 1 / 8, 1 / 32, 1 / 128)  # the parts of a trace in which a drift is looked for
 _CHANCE = 5e-4  # of a false alarm on one side of one test, which makes under 1 % for all of them
@@ -31,8 +31,10 @@ _NEGLIGIBLE = 0.01  # a relative shift of the mean that deserves no warning
 class MeanStay:
     """What the stays say of the mean stay in one well."""
 
-    def __init__(self, stays: Stays, well: int) -> None:
+    def __init__(self, stays: Stays, well: int, n_exits_at_half_rate: int, dt: float) -> None:
         self.stays = stays
+        self.n_exits_at_half_rate = n_exits_at_half_rate
+        self.dt = dt  # only for a message
         self.well = well
         self.trace = stays.stretches.trace[stays.stretch]
         self.here = stays.well == well
@@ -58,12 +60,14 @@ class MeanStay:
         occupancy = self.time.sum() / self.watched.sum()
         self.value = float(occupancy * stays.stretches.length.sum() / self.exits.sum())
         shares = self.time / self.time.sum() - self.exits / self.exits.sum()
-        self.influences = np.bincount(_batches(self.trace), self.value * shares).astype(float)
+        lasts = self.watched > 0  # lone samples between gaps would fill batches with nothing
+        batches = _batches(self.trace[lasts])
+        self.influences = np.bincount(batches, self.value * shares[lasts]).astype(float)
         self.relative_error = _error(self.influences) / self.value
 
     def doubts(self) -> Iterator[str]:
         """The reasons to distrust the mean or its error."""
-        for check in self._too_few, self._too_brief, self._too_slow, self._unsettled:
+        for check in self._too_few, self._too_coarse, self._too_slow, self._unsettled:
             if doubt := check():
                 yield f"the mean stay in well {self.well:+d} is unreliable: {doubt}"
 
@@ -75,17 +79,20 @@ class MeanStay:
         shares = self.time / self.time.sum()
         if 1 / np.sum(shares**2) < _FEW_LONG_STAYS:
             return "a few long stays hold most of the time, too few to know the error"
+        if math.isinf(self.relative_error):
+            return "its stays show no scatter, from which to know the error"
         return ""
 
-    def _too_brief(self) -> str:
-        stays = self.stays
-        lasts_one_step = stays.left & stays.entered & (stays.end - stays.start == 1)
-        share = np.count_nonzero(lasts_one_step) / np.count_nonzero(stays.left)
-        if share <= max(_MOST_UNRESOLVED, self.relative_error):
+    def _too_coarse(self) -> str:
+        """Whether the mean depends on the rate of sampling."""
+        growth = self.n_exits / max(self.n_exits_at_half_rate, 1)
+        if growth - 1 <= max(_MOST_UNRESOLVED, self.relative_error):
             return ""
+        mean = self.dt * self.value
         return (
-            f"{share:.0%} of the stays last a single sample. Either noise crosses the thresholds, "
-            "so move them apart or smooth the record; or shorter stays are missed, so sample faster"
+            f"it is {mean:.3g}, but {growth * mean:.3g} from every second sample. Either brief "
+            "visits to a threshold are missed, so sample faster; or noise reaches the thresholds, "
+            "so move them apart or smooth the record"
         )
 
     def _too_slow(self) -> str:

@@ -3,19 +3,30 @@
 from __future__ import annotations
 
 import math
+import warnings
+from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _checks
 from .._checks import Floats, Mask
 from ..theory._numerics import is_constant
 
+Integers = NDArray[np.intp]
+
 _SHORTEST = 32  # values, which give 15 frequencies
-# Filling in a fraction f of n values biases a fit by a few times f, while its error is about
-# 1/√n. So this many times √n single values can be filled, for a fraction of an error.
-_FILLABLE = 0.1
-_GAP = 1.4  # an index skips a row if a step is this many times the usual one; months differ less
+
+_NEIGHBOURS = 0.05  # at least this share of an index's rows are taken to be one step apart
+_SPREAD = 1.75  # a good clock's longest single step over its shortest: short of a skipped row
+_NEARLY_WHOLE = 0.4  # steps. An interval further from a whole number could be rounded either way
+_SHORT_GAP = 4  # steps. After a longer gap, a clock may start again at any moment
+_FEWEST_REGULAR = 5  # so many skipped rows are hardly ever evenly spaced by chance
+_TOO_REGULAR = 4  # standard errors, which chance reaches once in 30,000 records
+_WINDOW = 16  # rows. Jitter lifts so many above as many before them once in 600 million times
+_LASTING = 0.25  # steps: what is left of a skipped row, after a jitter of ±3/8 of a step
+_MOST_ASTRAY = 0.5  # steps, as a root mean square: the most that rounding can cause
 
 
 def checked_series(series: ArrayLike) -> Floats:
@@ -34,14 +45,9 @@ def checked_series(series: ArrayLike) -> Floats:
 
 
 def _advice_on_gaps(missing: Mask) -> str:
-    """Only what does no harm. Whatever fills a gap has another spectrum than the record's."""
-    places = np.flatnonzero(missing)
-    is_scattered = np.all(np.diff(places) > 1)
-    if is_scattered and places.size <= _FILLABLE * math.sqrt(missing.size):
-        return "They are few and far between, so you can fill them in by np.interp"
-
-    harm = "Filling them in, or closing the gaps, would change the spectrum and bias the fit"
-    fences = np.concatenate([[-1], places, [missing.size]])
+    """No way of filling is safe: to interpolate 1 value in 1,000 ruins a smooth noise's fit."""
+    harm = "Filling them in, or closing the gaps, can change the spectrum and bias the fit"
+    fences = np.concatenate([[-1], np.flatnonzero(missing), [missing.size]])
     longest = np.argmax(np.diff(fences))
     start = fences[longest] + 1
     stop = fences[longest + 1]
@@ -50,25 +56,108 @@ def _advice_on_gaps(missing: Mask) -> str:
     return f"{harm}. Fit the longest stretch that has none, np.ravel(series)[{start}:{stop}]"
 
 
-def skipped_rows(series: object) -> NDArray[np.intp]:
-    """The positions after which a pandas index skips rows. There are none without such an index."""
-    times = index_as_numbers(series)
-    steps = np.abs(np.diff(times))
-    if not steps.size:
+def skipped_rows(series: object) -> Integers:
+    """The positions after which a pandas index skips rows. It warns if it cannot tell."""
+    try:
+        return np.flatnonzero(index_steps("series", series, may_fall=True) > 1)
+    except ValueError as doubt:
+        warnings.warn(f"{doubt}. The fit takes the values as equally spaced", stacklevel=4)
         return np.array([], np.intp)
-    return np.flatnonzero(steps > _GAP * np.median(steps))
 
 
-def index_as_numbers(series: object) -> Floats:
-    """Times in any unit, or none. Types go by their attributes, as pandas may not be installed."""
-    index = getattr(series, "index", None)
-    if index is None or not hasattr(index, "inferred_type") or not index.size:
-        return np.array([])
+def index_steps(name: str, series: object, *, may_fall: bool = False) -> Integers:
+    """The steps from each row of a pandas object to the next. For anything else there are none."""
+    index: Any = getattr(series, "index", None)
+    if not hasattr(index, "inferred_type") or index.size < 2:  # pandas may not be installed
+        return np.array([], np.intp)
+    otherwise = "If no row is missing, give the values alone, by .to_numpy()"
+    times = _as_numbers(index)
+    if times is None and index.nlevels == 1:
+        raise ValueError(
+            f"the index of {name} holds labels such as {index[0]!r}, which cannot show a gap. "
+            f"Convert it by pd.to_datetime or pd.to_numeric. {otherwise}"
+        )
+    if may_fall and times is not None and times[-1] < times[0]:
+        times = -times
+    if times is None or not np.all(np.diff(times) > 0):
+        raise ValueError(
+            f"the index of {name} must be a single one that increases, as a time does. Sort it; "
+            f"or, if several traces follow one another in it, give them as a list. {otherwise}"
+        )
+
+    intervals = np.diff(times)
+    for reading in _by_a_good_clock, _by_a_rough_clock:
+        steps = reading(intervals)
+        if steps is not None and _keeps_time(intervals, steps):
+            return steps
+    raise ValueError(
+        f"the index of {name} is too uneven to tell missing rows from a rough clock or a change of "
+        f"rate. Index the rows by the number of their frame. {otherwise}"
+    )
+
+
+def _as_numbers(index: Any) -> Floats | None:
+    """Times in any unit, if the index holds times."""
     if index.inferred_type == "date":
         return np.array([day.toordinal() for day in index], float)
-    if index.dtype.kind in "iuf":
+    if index.inferred_type in ("integer", "floating", "mixed-integer-float"):
         return np.asarray(index, float)
     ticks = getattr(index, "asi8", None)  # of timestamps, durations and periods
     if ticks is None:
-        return np.array([])
+        return None
     return (ticks - ticks[0]).astype(float)  # a float cannot hold a date to the nanosecond
+
+
+def _by_a_good_clock(intervals: Floats) -> Integers | None:
+    """Each interval is a whole number of the shortest, however many rows are missing."""
+    shortest = np.quantile(intervals, _NEIGHBOURS, method="lower")
+    in_steps = intervals / intervals[intervals < _SPREAD * shortest].mean()
+    steps = np.maximum(np.rint(in_steps), 1).astype(np.intp)
+    if np.any(np.abs(in_steps - steps)[steps <= _SHORT_GAP] > _NEARLY_WHOLE):
+        return None
+
+    # Rounding too can give intervals of one tick and of two, but it spaces them out evenly:
+    # exactly so if no row is missing, and otherwise still more evenly than chance would.
+    if steps.max() == 2 and _is_evenly_spaced(steps == 2):
+        return np.ones_like(steps)
+    doubles = (steps == 2) - np.mean(steps == 2)
+    by_chance = np.mean(doubles**2) * math.sqrt(doubles.size)
+    if doubles[1:] @ doubles[:-1] < -_TOO_REGULAR * by_chance:
+        return None
+    return steps
+
+
+def _is_evenly_spaced(marked: Mask) -> bool:
+    places = np.flatnonzero(marked)
+    if places.size < _FEWEST_REGULAR:
+        return False
+    spacings = np.diff(places, prepend=-1, append=marked.size)
+    return bool(spacings.max() <= spacings[1:-1].min() + 2)  # a tie may round either way
+
+
+def _by_a_rough_clock(intervals: Floats) -> Integers:
+    """A gap shifts the times against the count of rows for good. Rounding and jitter do not."""
+    spans = _window_sums(intervals)
+    usual = np.quantile(spans, 0.5, method="lower")
+    width = min(_WINDOW, intervals.size)
+    step = spans[np.abs(spans - usual) < usual / width].mean() / width
+
+    lead = np.append(0, np.cumsum(intervals / step - 1))
+    most_before = scipy.ndimage.maximum_filter1d(lead, _WINDOW, origin=(_WINDOW - 1) // 2)
+    least_after = scipy.ndimage.minimum_filter1d(lead, _WINDOW, origin=-(_WINDOW // 2))
+    is_gap = least_after[1:] - most_before[:-1] > _LASTING
+    return np.where(is_gap, np.maximum(np.rint(intervals / step), 2), 1).astype(np.intp)
+
+
+def _keeps_time(intervals: Floats, steps: Integers) -> bool:
+    """Whether the rows taken for neighbours follow one steady rate, singly and many together."""
+    is_single = steps == 1
+    if not is_single.any():
+        return False
+    errors = np.where(is_single, intervals / intervals[is_single].mean() - 1, 0)
+    mean_square = max(np.mean(errors**2), np.mean(_window_sums(errors) ** 2))
+    return bool(mean_square < _MOST_ASTRAY**2)
+
+
+def _window_sums(values: Floats) -> Floats:
+    return np.convolve(values, np.ones(min(_WINDOW, values.size)), "valid")

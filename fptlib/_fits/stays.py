@@ -51,6 +51,7 @@ class DwellTimes:
     finished: NDArray[np.bool_]
     _dt: float
     _stays: cutting.Stays  # for the statistics: joined across gaps too short to hide a stay
+    _exits_at_half_rate: dict[int, int]
 
     def __post_init__(self) -> None:
         for column in self.times, self.wells, self.finished:
@@ -79,9 +80,9 @@ class DwellTimes:
         Warns
         -----
         UserWarning
-            If the stays are too few for the error to be known, or too brief for ``dt``; if the
-            traces are hardly longer than a crossing; or if they begin out of equilibrium and are
-            too short to forget it.
+            If the stays are too few for the error to be known; if the mean depends on the rate
+            of sampling; if the traces are hardly longer than a crossing; or if they begin out of
+            equilibrium and are too short to forget it.
 
         Notes
         -----
@@ -94,8 +95,13 @@ class DwellTimes:
         the stays are exponential, each must then be many stays long. The warning of that rests on
         statistics, and can fail when there are only a few dozen traces, or fewer.
 
+        Slow sampling misses brief visits to a threshold, which lengthens the stays. So the exits
+        are counted again on every second sample, with a warning if the mean moves by more than its
+        error and more than 3 %. For diffusion, the mean itself is off by up to 2.4 times that move.
+
         A gap that is shorter than nearly all stays can hardly hide one, and counts as time in the
-        well last seen. A longer gap is left out, as if a new trace began after it.
+        well last seen. So does one that follows most samples, as when alternate frames are missing.
+        A longer gap is left out, as if a new trace began after it.
 
         Examples
         --------
@@ -112,7 +118,10 @@ class DwellTimes:
         >>> print(f"{stays.times[stays.finished].mean():.1f}")
         2.3
         """
-        means = [mean_stay.MeanStay(self._stays, side) for side in chosen_wells(well)]
+        means = [
+            mean_stay.MeanStay(self._stays, side, self._exits_at_half_rate[side], self._dt)
+            for side in chosen_wells(well)
+        ]
         for mean in means:
             for doubt in mean.doubts():
                 warnings.warn(doubt, stacklevel=2)
@@ -163,7 +172,8 @@ def dwell_times(
         array with a trace in each row, or a pandas DataFrame with one in each column. A gap is
         a NaN, None, pd.NA or masked value, or rows that a pandas index skips.
     dt : float
-        The step between values (time).
+        The step between neighbouring values or rows (time). An index shows only where rows are
+        missing, and never sets the step: ``series[::2]`` needs twice the ``dt`` of ``series``.
     lower, upper : float
         The thresholds, in the record's dimension. Put one near the bottom of each well.
 
@@ -176,12 +186,17 @@ def dwell_times(
     ------
     ValueError
         If ``lower`` is not below ``upper``, or the record reaches neither; if a table looks
-        transposed, or holds a column of times; or if a pandas index does not increase.
+        transposed, or holds a column of times; or if a pandas index holds text, does not
+        increase, or is too uneven to show which rows are missing.
 
     Notes
     -----
     Every gap cuts a stay into two unfinished ones. To list them as one, fill the gap first, as
     ``series.ffill(limit=2)`` does in pandas. The mean needs no such help.
+
+    The times in an index may be rounded, or jitter by a third of a step. Single rows that are
+    dropped at regular intervals look just like rounding. And once many rows are dropped, the tick
+    of a clock can pass for the step, if a step is less than two ticks. Mark such gaps by NaN.
 
     Shift an angle so that it wraps round where the record never goes. A jump from 180° to −180°
     would otherwise count as a crossing.
@@ -210,9 +225,9 @@ def dwell_times(
 
     samples = traces.read(record, lower, upper)
     stays = cutting.cut(samples)
-    joined = stays
     has_gaps = stays.stretches.start.size > np.count_nonzero(samples.opens_trace)
-    if has_gaps:
-        joined = cutting.cut(samples, cutting.longest_harmless_gap(samples))
+    longest_gap = cutting.longest_harmless_gap(samples) if has_gaps else 0
+    joined = cutting.cut(samples, longest_gap) if longest_gap else stays
+    exits_at_half_rate = cutting.exits_at_half_rate(samples, longest_gap)
     times = dt * (stays.end - stays.start)
-    return DwellTimes(times, stays.well, stays.entered & stays.left, dt, joined)
+    return DwellTimes(times, stays.well, stays.entered & stays.left, dt, joined, exits_at_half_rate)

@@ -17,6 +17,7 @@ from .._result import FirstPassageResult
 from ..theory._numerics import gradient, is_constant
 from .likelihood import DIFFERENCE_STEP, Likelihood, Observations
 from .points import Points, WithPoints, keep_points
+from .stays import DwellTimes
 
 _LEAST_ARRIVALS = 10  # below this, errors from the curvature of the likelihood mean little
 _CHANCE_TIES = 4  # the longest time is suspect if it is this much over twice as common as the next
@@ -256,6 +257,14 @@ def _survival_points(observations: Observations) -> Points:
 
 def _observations(result: FirstPassageResult | ArrayLike, t_max: float | None) -> Observations:
     """What a run or an array says, if it is enough for a fit."""
+    if isinstance(result, DwellTimes):
+        raise TypeError(
+            "the fit takes times that are all censored at one t_max, but stays are cut off at "
+            "many. stays.mean() and plot.survival(stays) allow for that. If the traces are far "
+            "longer than the stays, pass stays.times[stays.finished & (stays.wells == -1)], or +1. "
+            f"That leaves out the unfinished stays ({np.count_nonzero(~result.finished):,} of "
+            f"{result.finished.size:,}), which tend to be the long ones"
+        )
     if isinstance(result, FirstPassageResult):
         if t_max is not None:
             raise ValueError("t_max is only for a plain array of times: a result has its own")

@@ -10,17 +10,14 @@ from numpy.typing import NDArray
 
 from .. import _checks
 from .._checks import Floats, Mask
-from .record_input import index_as_numbers
+from .record_input import Integers, index_steps
 
-Integers = NDArray[np.intp]
 Sides = NDArray[np.int8]
 
 _SHORTEST_ROW = 4  # a tall table with fewer columns than this holds no traces in its rows
 _MANY_ROWS = 32  # so many different traces do not resemble each other by chance
 _ROUGHER = 2  # how much more often a table must switch along its rows to be called transposed
-_NEIGHBOURS = 0.05  # at least this share of an index's rows are taken to be one step apart
-_JITTER = 1.75  # a clock's longest single step over its shortest: well short of a skipped row
-_LONGEST_RISE = 32  # a noisy trace does not rise at each of so many steps
+_LONGEST_RUN = 20  # times the usual run in one direction, which has a chance of about exp(−20)
 
 
 class Samples(NamedTuple):
@@ -41,12 +38,16 @@ class _Joined(NamedTuple):
 
 def read(record: Any, lower: float, upper: float) -> Samples:
     """Compare every sample of a record with the two thresholds."""
+    if hasattr(type(record), "ngroups"):
+        raise TypeError(
+            "record is a pandas groupby. Give a list of its traces, each indexed by its time, as "
+            'in [trace for _, trace in table.set_index("t").groupby("id")["x"]]'
+        )
     if isinstance(record, Mapping):
         record = list(record.values())
     elif isinstance(record, Iterable) and not hasattr(record, "__len__"):  # such as a generator
         record = list(record)
     joined = _from_list(record) if _holds_traces(record) else _from_table(record, lower, upper)
-    _refuse_a_time_axis(joined)
 
     seen = np.flatnonzero(~np.isnan(joined.values))
     if not seen.size:
@@ -62,6 +63,7 @@ def read(record: Any, lower: float, upper: float) -> Samples:
     firsts = np.searchsorted(seen, joined.firsts)
     opens_trace = np.zeros(seen.size, bool)
     opens_trace[firsts[firsts < seen.size]] = True
+    _refuse_a_time_axis(values, np.searchsorted(joined.firsts, seen, side="right") - 1)
     return Samples(sides, np.cumsum(joined.steps)[seen], opens_trace)
 
 
@@ -91,7 +93,7 @@ def _from_list(traces: Iterable[Any]) -> _Joined:
                 "pair (t, x), give x alone"
             )
         values.append(row)
-        steps.append(_steps(trace, row.size))
+        steps.append(_steps(name, trace, row.size))
     firsts = np.cumsum([0] + [row.size for row in values[:-1]])
     return _Joined(np.concatenate(values), np.concatenate(steps), firsts)
 
@@ -115,13 +117,15 @@ def _from_table(record: Any, lower: float, upper: float) -> _Joined:
                 "of arrays, one for each trace, if that is what you mean"
             )
     n_traces, n_samples = rows.shape
-    steps = np.tile(_steps(record, n_samples), n_traces)
+    steps = np.tile(_steps("record", record, n_samples), n_traces)
     return _Joined(rows.ravel(), steps, n_samples * np.arange(n_traces))
 
 
 def _values(name: str, given: Any) -> Floats:
     """Floats, with NaN for each kind of missing value."""
     is_data_frame = hasattr(given, "columns") and hasattr(given, "iloc")
+    if is_data_frame:
+        _refuse_dates_and_text(name, given)
     if is_data_frame and not all(isinstance(dtype, np.dtype) for dtype in set(given.dtypes)):
         # As a whole, a table of pandas' own types would be converted entry by entry.
         return np.array([_values(name, column) for _, column in given.items()]).T
@@ -133,21 +137,23 @@ def _values(name: str, given: Any) -> Floats:
     return values
 
 
-def _steps(trace: Any, n_samples: int) -> Integers:
+def _refuse_dates_and_text(name: str, table: Any) -> None:
+    for number, dtype in enumerate(table.dtypes):
+        if dtype.kind not in "iufb":
+            try:
+                _values(f"column {table.columns[number]!r} of {name}", table.iloc[:, number])
+            except TypeError as error:
+                raise TypeError(
+                    f"{error}. Each column is taken for a trace, so leave it out, or make it the "
+                    "index by set_index if it holds the times"
+                ) from None
+
+
+def _steps(name: str, trace: Any, n_samples: int) -> Integers:
     """The steps from each sample to the one before, which only a pandas index can show."""
     steps = np.ones(n_samples, np.intp)
-    if not hasattr(trace, "iloc") or len(trace) != n_samples:
-        return steps
-    intervals = np.diff(index_as_numbers(trace))
-    if trace.index.nlevels > 1 or (intervals <= 0).any():
-        raise ValueError(
-            "the index of record must be a single one that increases, as a time does. Sort it; "
-            "or, if several traces follow one another in it, give them as a list"
-        )
-    if intervals.size:
-        shortest = np.quantile(intervals, _NEIGHBOURS, method="lower")
-        one_step = np.median(intervals[intervals < _JITTER * shortest])
-        steps[1:] = np.maximum(np.rint(intervals / one_step), 1)
+    if hasattr(trace, "iloc") and len(trace) == n_samples:
+        steps[1:] = index_steps(name, trace)
     return steps
 
 
@@ -169,13 +175,24 @@ def _looks_transposed(sides: Sides) -> bool:
     return bool((is_tall or has_many_traces) and along_rows > _ROUGHER * along_columns)
 
 
-def _refuse_a_time_axis(joined: _Joined) -> None:
-    """A column of times beside a few traces would pass for a trace with one very long stay."""
-    if not 1 < joined.firsts.size < _MANY_ROWS:
+def _refuse_a_time_axis(values: Floats, trace: Integers) -> None:
+    """A column of times would pass for a trace, but it keeps rising where traces turn about."""
+    if trace[0] == trace[-1]:
         return
-    for number, trace in enumerate(np.split(joined.values, joined.firsts[1:])):
-        if trace.size > _LONGEST_RISE and (trace[1:] > trace[:-1]).all():
-            raise ValueError(
-                f"trace {number} of record rises at every step, so it seems to hold the times. "
-                "Leave it out, or make it the index of the DataFrame"
-            )
+    changes = np.diff(values)
+    moves = (changes != 0) & (trace[1:] == trace[:-1])
+    rises = changes[moves] > 0
+    trace = trace[1:][moves]
+    if not trace.size:
+        return
+    opens_run = np.append(True, (rises[1:] != rises[:-1]) | (trace[1:] != trace[:-1]))
+    n_runs = np.bincount(trace, opens_run)
+    n_moves = np.bincount(trace)
+    mean_rise = np.bincount(trace, rises) / np.maximum(n_runs, 1)
+    suspect = np.argmax(mean_rise)
+    others = np.arange(n_runs.size) != suspect
+    if mean_rise[suspect] * n_runs[others].sum() > _LONGEST_RUN * n_moves[others].sum():
+        raise ValueError(
+            f"trace {suspect} of record keeps rising, so it seems to hold the times or a count. "
+            "Leave it out, or make it the index of the DataFrame"
+        )

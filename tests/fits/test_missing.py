@@ -61,16 +61,14 @@ def follow_the_advice(series, model):
     with pytest.raises(ValueError, match="missing values") as caught:
         fpt.fit_noise(series, 1, model)
     advice = str(caught.value)
-    if "np.interp" in advice:
-        known = np.flatnonzero(~np.isnan(series))
-        return fpt.fit_noise(np.interp(np.arange(series.size), known, series[known]), 1, model)
     start, stop = map(int, re.search(r"\[(\d+):(\d+)\]", advice).groups())
-    assert np.isnan(series[[start - 1, stop % series.size]]).any()
+    stretches = np.ma.clump_unmasked(np.ma.masked_invalid(series))
+    assert stop - start == max(each.stop - each.start for each in stretches)
     return fpt.fit_noise(series[start:stop], 1, model)
 
 
 @pytest.mark.parametrize(
-    "noise", [fpt.FractionalGaussian(0.5), fpt.FractionalGaussian(0.2), fpt.Exponential(1, 2)]
+    "noise", [fpt.FractionalGaussian(0.5), fpt.FractionalGaussian(0.2), fpt.GaussianKernel(1, 0.8)]
 )
 @pytest.mark.parametrize(
     "gaps",
@@ -115,3 +113,21 @@ def test_times_clipped_elsewhere_draw_a_warning_but_rounded_times_do_not(t_max):
     with pytest.warns(UserWarning, match="give t_max=3$"):
         fpt.fit_stretched_exponential(np.minimum(times, 3), t_max=t_max)
     fpt.fit_stretched_exponential(times.round(1), t_max=t_max)
+
+
+def test_a_noise_fit_tells_dropped_rows_from_rounded_times():
+    values = np.random.default_rng(6).normal(size=2000)
+    rows = np.arange(values.size)
+    rounded = pd.Series(values, np.round(rows / 450, 3))
+    assert ORDERED["noise"](rounded).parameters == ORDERED["noise"](values).parameters
+    with pytest.warns(UserWarning, match="skips rows .2 gaps"):
+        ORDERED["noise"](rounded.drop(rounded.index[[70, 900]]))
+    with pytest.warns(UserWarning, match="skips rows"):
+        ORDERED["noise"](pd.Series(values).sample(frac=0.3, random_state=1).sort_index())
+
+
+@pytest.mark.parametrize("index", [X.astype(str), X**2, X // 2])
+def test_a_noise_fit_says_when_it_cannot_read_an_index(index):
+    with pytest.warns(UserWarning, match="index of series .* as equally spaced") as caught:
+        ORDERED["noise"](pd.Series(Y, index))
+    assert caught[0].filename == __file__

@@ -1,6 +1,7 @@
 """Stays are cut as a plain loop cuts them, and their mean is right or draws a warning."""
 
 import pickle
+import re
 import warnings
 
 import numpy as np
@@ -126,6 +127,54 @@ def test_dropped_rows_keep_their_time(share, jitter):
     assert cut(series.dropna()).mean() == cut(series).mean()
 
 
+ROWS = np.arange(20_001)
+ROUGH_CLOCKS = {
+    **{f"{rate} Hz in ms": np.round(ROWS / rate, 3) for rate in (300, 450, 600)},
+    "40 Hz in ticks of 1/64 s": pd.to_datetime(ROWS * 64 // 40 / 64, unit="s"),
+    "jitter": ROWS + np.random.default_rng(3).uniform(-0.35, 0.35, ROWS.size),
+}
+
+
+@pytest.mark.parametrize("clock", ROUGH_CLOCKS)
+def test_a_rough_clock_shows_its_gaps_and_no_others(clock):
+    series = pd.Series(hopping("gamma", 1, 200)[0], ROUGH_CLOCKS[clock])
+    for part in series, series.iloc[:100], series.iloc[::2]:
+        assert listed(cut(part)) == listed(cut(part.to_numpy()))
+    series.iloc[np.r_[500, 3000:3002, 9000:9700]] = np.nan
+    assert listed(cut(series.dropna())) == listed(cut(series.to_numpy()))
+
+
+@pytest.mark.parametrize("rate", [800, 900, 970])
+@pytest.mark.parametrize("n_rows", [200, ROWS.size])
+def test_a_step_of_little_more_than_a_tick_shows_no_gaps(rate, n_rows):
+    trace = hopping("gamma", 1, 200)[0, :n_rows]
+    assert listed(cut(pd.Series(trace, np.round(ROWS[:n_rows] / rate, 3)))) == listed(cut(trace))
+
+
+@pytest.mark.parametrize("clock", ["600 Hz in ms", "jitter"])
+def test_a_rough_clock_with_many_gaps_is_refused(clock):
+    series = pd.Series(with_gaps(hopping("gamma", 1, 200), 0.1, 1)[0], ROUGH_CLOCKS[clock])
+    with pytest.raises(ValueError, match="too uneven"):
+        cut(series.dropna())
+
+
+def test_a_slower_rate_is_not_a_row_of_gaps():
+    trace = hopping("gamma", 1, 2000)[0]
+    rows = np.arange(trace.size)
+    slowed = pd.Series(trace)[(rows < 5000) | (rows % 4 == 0)]
+    whole = cut(trace).mean(-1)
+    for record in np.where(rows % 2, np.nan, trace), slowed:
+        mean = cut(record).mean(-1)
+        assert_agrees(mean, MEAN)
+        assert mean.stderr < 2 * whole.stderr
+
+
+def test_lone_samples_do_not_spoil_the_error():
+    trace = hopping("gamma", 1, 100)[0]
+    glimpses = np.tile(np.r_[np.full(200, np.nan), 0], 5000)
+    assert cut(np.r_[trace, glimpses]).mean(-1) == cut(trace).mean(-1)
+
+
 def test_booleans_are_a_trace():
     stays = fpt.dwell_times(np.array(TRACE) > 4, 1, lower=0, upper=1)
     assert stays.times.tolist() == [2, 3, 4, 2]
@@ -150,6 +199,8 @@ def test_stays_can_be_pickled():
 @pytest.mark.parametrize("n_stays", [0.5, 2, 50])
 def test_the_mean_is_right_in_equilibrium_however_short_the_traces(law, n_stays):
     stays = cut(hopping(law, int(4000 / n_stays), n_stays))
+    if law == "mixture":  # 4 % of its stays are briefer than a step, which may be noticed
+        warnings.filterwarnings("ignore", ".*every second sample")
     for well in -1, 1, None:
         assert_agrees(stays.mean(well), MEAN)
 
@@ -188,6 +239,20 @@ def test_each_well_has_the_mean_of_the_theory():
     assert_agrees(stays.mean(), (up + down) / 2)
 
 
+def test_slow_sampling_of_a_diffusion_draws_a_warning_with_both_means():
+    well, noise = fpt.DoubleWell(), fpt.White(0.15)
+    _, x = fpt.trajectories(well, noise, x0=-1, dt=0.02, t_max=2000, n_paths=40, seed=1)
+
+    def mean(every):
+        return fpt.dwell_times(x[:, ::every], 0.02 * every, lower=-1, upper=1).mean(-1).value
+
+    mean(1)
+    with pytest.warns(UserWarning, match="every second sample") as caught:
+        slow, slower = mean(100), mean(200)
+    quoted = re.search(r"it is (\S+), but (\S+) from", str(caught[0].message)).groups()
+    np.testing.assert_allclose(np.array(quoted, float), [slow, slower], rtol=0.03)
+
+
 @pytest.mark.parametrize("law", ["gamma", "mixture"])
 @pytest.mark.parametrize(("n_traces", "n_stays"), [(1, 600), (300, 2)])
 def test_the_error_is_the_scatter_between_experiments(law, n_traces, n_stays):
@@ -218,9 +283,11 @@ def test_exponential_stays_need_no_equilibrium():
         (lambda: hopping("exponential", 1000, 0.5, equilibrium=False), "only if the stays are exp"),
         (lambda: hopping("mixture", 50, 2, equilibrium=False), "only if the stays are exp"),
         (lambda: hopping("gamma", 1, 10), "too few of its stays"),
+        (lambda: np.tile(np.repeat([0, 10], 64), 256), "no scatter"),
         (lambda: [0] + 50 * [9] + [0, 0], "too few of its stays"),
         (lambda: np.r_[np.zeros(10**5), hopping("gamma", 1, 100)[0]], "a few long stays"),
-        (lambda: hopping("exponential", 1, 2000)[0, ::50], "last a single sample"),
+        (lambda: hopping("exponential", 1, 2000)[0, ::50], "every second sample"),
+        (lambda: np.random.default_rng(1).normal(hopping("gamma", 1, 200), 3), "noise reaches"),
         (lambda: hopping("gamma", 2000, 0.3, crossing=15), "hardly longer than a crossing"),
     ],
 )
@@ -241,6 +308,26 @@ def test_a_transposed_table_is_refused(n_traces, n_stays):
             cut(record)
 
 
+@pytest.mark.parametrize("n_traces", [1, 40])
+@pytest.mark.parametrize(
+    "times",
+    [ROWS, ROWS // 2, ROWS % 5000, np.r_[ROWS[1:], np.nan]],
+    ids=["plain", "rounded", "restarting", "incomplete"],
+)
+def test_a_column_of_times_is_not_a_trace(times, n_traces):
+    table = pd.DataFrame(hopping("gamma", n_traces, 200).T).assign(t=times)
+    with pytest.raises(ValueError, match=f"trace {n_traces} .* hold the times"):
+        cut(table)
+
+
+def test_smooth_traces_are_not_taken_for_times():
+    phases = np.random.default_rng(1).uniform(0, 2 * np.pi, (20, 1))
+    assert cut(5 + 5 * np.sin(phases + np.linspace(0, 2, 200))).times.size >= 20
+
+
+DAYS = pd.date_range("2020", periods=12)
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [
@@ -254,6 +341,11 @@ def test_a_transposed_table_is_refused(n_traces, n_stays):
         (lambda: cut(pd.DataFrame({"t": np.arange(48), "x": 4 * TRACE})), "hold the times"),
         (lambda: cut(pd.concat([pd.Series(TRACE)] * 2)), "give them as a list"),
         (lambda: cut(pd.concat([pd.Series(TRACE)] * 2, keys=[1, 2])), "give them as a list"),
+        (lambda: cut(pd.Series(TRACE, DAYS.astype(str))), "pd.to_datetime"),
+        (lambda: cut(pd.DataFrame({"t": DAYS, "x": TRACE})), "column 't' .* set_index"),
+        (lambda: cut(pd.DataFrame({"id": "a", "x": TRACE})), "column 'id' .* leave it out"),
+        (lambda: cut(pd.DataFrame({"id": 1, "x": TRACE}).groupby("id").x), "groupby. Give a list"),
+        (lambda: fpt.fit_stretched_exponential(cut(TRACE)), r"unfinished stays \(2 of 4\)"),
         (lambda: cut(TRACE, dt=0), "dt must be"),
         (lambda: fpt.dwell_times(TRACE, 1, lower=5, upper=5), "lower must be below upper"),
         (lambda: cut(TRACE).mean(0), "well must be"),
