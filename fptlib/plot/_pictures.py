@@ -298,4 +298,6 @@ def _prepare(ax: Axes | None, wanted: dict[str, str]) -> Axes:
     ax.set_ylabel(ax.get_ylabel() or wanted["ylabel"])
     if not ax.has_data():
         ax.set(**{key: wanted[key] for key in _LOG_SCALES if key in wanted})
+        if "xscale" in wanted:  # on a short range the minor ticks get labels, too wide to lie flat
+            ax.tick_params(axis="x", which="minor", labelrotation=90)
     return ax

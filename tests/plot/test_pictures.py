@@ -154,3 +154,16 @@ def test_the_points_are_no_part_of_a_fits_value():
 def test_bad_input_is_named(call, message):
     with pytest.raises((TypeError, ValueError), match=message):
         call()
+
+
+@pytest.mark.parametrize("ends", [(1, 8), (4, 9), (0.2, 3)])
+def test_the_labels_of_a_short_logarithmic_axis_do_not_overlap(ends):
+    x = np.geomspace(*ends, 3)
+    _, ax = plt.subplots(figsize=(3, 3))
+    plot.fit(fpt.fit_power_law(x, Y), ax=ax).figure.draw_without_rendering()
+    low, high = ax.get_xlim()
+    labels = ax.get_xticklabels(which="both")
+    shown = [text for text in labels if text.get_text() and low <= text.get_position()[0] <= high]
+    boxes = [text.get_window_extent() for text in shown]
+    assert len(boxes) > 1
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)
