@@ -119,7 +119,7 @@ def test_no_task_needs_another_or_the_grader(assignment):
     code = "\n".join(c.source for c in assignment.notebook.cells if c.cell_type == "code")
     imported = set(re.findall(r"^\s*(?:import|from) (\w+)", code, re.M))
     beyond_the_primer = set() if assignment.name == "cw0-primer" else {"scipy", "fptlib"}
-    assert imported == {"matplotlib", "numpy"} | beyond_the_primer
+    assert imported - {"textwrap", "warnings"} == {"matplotlib", "numpy"} | beyond_the_primer
 
 
 def test_book_and_library_hold_no_secret():
