@@ -26,7 +26,9 @@ from .simulation import Paths
 # The formulas.
 _STEPS_ACROSS = 16  # in width²/D. With fewer, the bridge may meet both boundaries in one step
 _STEPS_IN_FLIGHT = 4  # in width/speed. With fewer, a fast particle may bounce twice in one step
-_AROUND_START = np.linspace(-2, 2, 101)  # in steps of the noise: where the first step may land
+_AROUND_START = 3  # steps of the noise within which f′ is sampled, ...
+_PAIRS = 100  # ... at so many distances, ...
+_OFTEN = 0.95  # ... for this quantile: for random ripples, a little over their root mean square
 _ROUNDING = 1e-4  # so that a dt exactly at a limit passes in any units
 
 # What calls for a pilot run.
@@ -182,11 +184,17 @@ def _slopes_at(problem: Problem, starts: Floats) -> Floats:
 
 
 def _slope_around_start(problem: Problem) -> float:
-    """The upper quartile of |f′| near the start. Among ripples, one point could give any slope."""
-    x = problem.typical_start + problem.noise_step * _AROUND_START
-    x = x[(position(problem.lower) <= x) & (x <= position(problem.upper))]
+    """How steep the force often is near the start. Among ripples, one point could give any slope.
+
+    Of two points on opposite sides the gentler counts, so a force that only steepens adds nothing.
+    """
+    x0 = problem.typical_start
+    room = min(x0 - position(problem.lower), position(problem.upper) - x0)
+    distances = np.linspace(0, min(_AROUND_START * problem.noise_step, room), _PAIRS)
+    x = np.array([x0 - distances, x0 + distances])
     slopes = slope(problem.force_at(0.0), x, np.full_like(x, problem.noise_step))
-    return float(np.quantile(np.abs(np.nan_to_num(slopes)), 0.75))
+    gentler = np.abs(np.nan_to_num(slopes)).min(axis=0)
+    return float(np.quantile(gentler, _OFTEN))
 
 
 def _misses_changes_in_time(problem: Problem, n_steps: int) -> bool:
