@@ -1,12 +1,14 @@
 """The test of a fitted model, and the search for a remedy if it fails.
 
 A right model has the same parameters at every frequency, so it is fitted again to the lowest
-quarter of its band, and to the rest. A remedy is tried on the record before a warning names it.
+quarter of its band, and to the rest. A drift spoils only a small part of that quarter, so it is
+also fitted without its very lowest frequencies. A remedy is tried before a warning names it.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 import scipy
@@ -23,6 +25,11 @@ from .whittle import FEWEST_MODES, FLOOR, Band, Periodogram
 _FALSE_ALARM = 0.003  # the chance that a right model fails; with that of a line, well under 1 %
 _CLEAR_PASS = 0.1  # a band passes with room to spare if chance does worse this often
 _SAME_ANSWER = 2  # errors, within which two fits agree
+
+_SLOW_MOVE = 3.5  # errors. Dropping modes moves a right model by less than one, as a rule
+_PRECISE = 0.2  # a relative error beyond which estimates scatter too unevenly for that rule
+_MOST_GROWTH = 3  # of an error. Beyond it, the band has lost the frequencies that fix a parameter
+_LOST = 0.2  # of the model's power: 15 modes have so little by chance once in a million
 
 _MOST_LINES = 3  # that are named; each costs several passes over the record
 _LINE_DIGITS = 4  # of a line's frequency, beyond those that count its cycles in the record
@@ -43,12 +50,13 @@ def complaint(fit: Fit) -> str | None:
         return _about_lines(fit, lines, without_lines)
     quarter = _disagreeing_quarter(without_lines)
     if quarter is None:
-        return None
+        return _about_slow_modes(without_lines)
     name = _most_moved(fit, quarter)
     advice = (
         _about_leakage(quarter)
         or _about_trend(fit)
         or _about_running_sum(fit, quarter)
+        or _about_lost_slow_modes(fit)
         or _about_shape(fit, quarter)
     )
     return (
@@ -68,6 +76,31 @@ def _disagreeing_quarter(fit: Fit, false_alarm: float = _FALSE_ALARM) -> Fit | N
         return None
     gain += _gain(fit.narrowed(Band(cut, high)), over=fit)
     return quarter if _chance_of(gain, fit) < false_alarm else None
+
+
+def _without_slow_modes(fit: Fit) -> Iterator[Fit]:
+    """Fits without the lowest 15 modes, then without twice as many, while they remain precise."""
+    low, high = fit.band
+    cut = FEWEST_MODES * 2 * math.pi / fit.record.size
+    while cut < (high - low) / 4:
+        above = fit.narrowed(Band(low + cut, high))
+        if np.any(_errors(above) > np.minimum(_MOST_GROWTH * _errors(fit), _PRECISE)):
+            return
+        yield above
+        cut *= 2
+
+
+def _errors(fit: Fit) -> Floats:
+    """Of the point u, where they are nearly relative errors."""
+    return np.sqrt(np.diag(fit.covariance))
+
+
+def _disagreeing_high_band(fit: Fit) -> Fit | None:
+    """The first fit without some slow modes that puts a parameter somewhere else."""
+    for above in [] if fit.undetermined else _without_slow_modes(fit):
+        if np.any(np.abs(above.u - fit.u) > _SLOW_MOVE * _errors(above)):
+            return above
+    return None
 
 
 def _gain(part: Fit, over: Fit) -> float:
@@ -118,7 +151,7 @@ def _refit(
 
 def _is_sound(fit: Fit) -> bool:
     """Whether the fit would draw no warning."""
-    if fit.undetermined or _disagreeing_quarter(fit):
+    if fit.undetermined or _disagreeing_quarter(fit) or _disagreeing_high_band(fit):
         return False
     return strongest_line(fit) is None
 
@@ -207,6 +240,36 @@ def _about_trend(fit: Fit) -> str | None:
     if level and _has_moved(fit, level) and _is_sound(level):
         return "The likely cause is a drift. Subtract a straight line, by scipy.signal.detrend"
     return None
+
+
+def _about_slow_modes(fit: Fit) -> str | None:
+    above = _disagreeing_high_band(fit)
+    if above is None:
+        return None
+    name = _most_moved(fit, above)
+    advice = (
+        _about_leakage(fit)
+        or _about_trend(fit)
+        or _about_lost_slow_modes(fit)
+        or "The record may wander, or have a second time scale. Look at it, and try other models"
+    )
+    return (
+        f"the model does not fit the record, so the errors are too small: {name} is "
+        f"{_value(fit, name)}, but {_value(above, name)} without the lowest frequencies. {advice}"
+    )
+
+
+def _about_lost_slow_modes(fit: Fit) -> str | None:
+    width = FEWEST_MODES * 2 * math.pi / fit.record.size
+    slowest = fit.data.within(Band(fit.band.low, fit.band.low + width))
+    ratios = slowest.power / (fit.spectrum(slowest.angle) + FLOOR)
+    if np.average(ratios, weights=slowest.count) > _LOST:
+        return None
+    # No band is named: one that starts near the filter's edge passes the test, and is still biased.
+    return (
+        "The record has too little power at low frequencies, as after a high-pass filter. Give a "
+        "band that starts at four times the filter's frequency or more, or record without it"
+    )
 
 
 def _about_running_sum(fit: Fit, quarter: Fit) -> str | None:

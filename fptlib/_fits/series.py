@@ -124,7 +124,8 @@ def fit_noise(
         If the model does not fit, or a spectral line moves a parameter by more than its error. The
         warning names the likely cause, and any remedy that passed the same test on this record.
         Also if a parameter ends at its bound or is uncertain by more than a factor of e, as
-        ``omega0`` is when the record is shorter than 1/ω₀; or if a pandas index skips rows.
+        ``omega0`` is when the record is shorter than 1/ω₀; or if a pandas index skips rows or
+        cannot be read as evenly spaced times.
 
     Notes
     -----
@@ -139,8 +140,9 @@ def fit_noise(
 
     A right model has the same parameters at every frequency. So it is fitted again to the lowest
     quarter of the band and to the rest, and fails if that raises the likelihood by more than chance
-    allows. Fewer than one in a hundred records of the model itself fail. To pass is no proof: a
-    record of a thousand values or fewer can hide a large misfit, and two models can both pass.
+    allows. It also fails if a parameter moves when the very lowest frequencies are left out. Fewer
+    than one in a hundred records of the model itself fail. To pass is no proof: a record of a
+    thousand values or fewer can hide a large misfit, and two models can both pass.
 
     References
     ----------

@@ -54,6 +54,20 @@ def test_the_suggested_band_gives_the_right_time(series, dt, cause):
     assert fit.parameters["tau"].stderr < 0.1 * TAU
 
 
+@pytest.mark.parametrize("cutoff", [0.005, 0.01])
+def test_a_high_pass_filter_is_left_out_as_advised(cutoff):
+    series = signal.lfilter(*signal.butter(2, cutoff, "high"), TRAP)
+    complaint(series, 1, fpt.Exponential, "too little power at low frequencies.* four times")
+    fit = fpt.fit_noise(series, 1, fpt.Exponential, band=(4 * cutoff * np.pi, np.inf))
+    assert_agrees(fit.parameters["tau"], TAU)
+
+
+def test_a_drift_that_spoils_only_the_slowest_modes():
+    series = TRAP + 2 * TRAP.std() * STEPS / STEPS.size
+    complaint(series, 1, fpt.Exponential, "without the lowest frequencies.*detrend")
+    assert_agrees(fpt.fit_noise(signal.detrend(series), 1, fpt.Exponential).parameters["tau"], TAU)
+
+
 def test_a_band_that_is_still_too_wide_is_narrowed_from_above():
     series = signal.lfilter(*signal.butter(4, 0.2), TRAP)
     message = complaint(series, 1, fpt.Exponential, "filter", band=(0.002, 1))
