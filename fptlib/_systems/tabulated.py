@@ -57,7 +57,7 @@ class FromPotential(System):
     though the outer tenth of the table pulls inwards, the mean pull of that tenth is used. A run
     warns if its result rests on either. A ``Wall`` at the end of the table keeps the paths inside.
 
-    Only the first table of a process is compiled. A table is therefore also the way to simulate a
+    A new table needs no new compiling. A table is also the way to simulate a force from a
     function that ``Force`` cannot compile.
 
     References
