@@ -33,4 +33,4 @@ def fitting() -> Iterator[Row]:
 
 
 def _mean_stay(record: np.ndarray) -> fpt.Estimate:
-    return fpt.dwell_times(record, 1, lower=0.1, upper=0.9).mean()
+    return fpt.dwell_times(record, 1, lower=0.2, upper=0.8).mean()

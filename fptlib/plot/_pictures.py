@@ -38,7 +38,7 @@ _CURVE_KEYS = ("linestyle", "linewidth")
 _LOG_SCALES = {"xscale": "log", "yscale": "log"}
 _PLAIN_AXES = {"xlabel": "$x$", "ylabel": "$y$"}
 _SURVIVAL_AXES = {"xlabel": "time $t$", "ylabel": "survival $Q(t)$", "yscale": "log"}
-_SPECTRUM_AXES = {"xlabel": r"angular frequency $\omega$", "ylabel": r"spectrum $S(\omega)$"}
+_SPECTRUM_AXES = {"xlabel": r"angular frequency $\omega$", "ylabel": "spectrum"}
 _SPECTRUM_AXES |= _LOG_SCALES
 
 
