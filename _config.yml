@@ -62,6 +62,8 @@ sphinx:
         \newunicodechar{⟨}{\ensuremath{\langle}}
         \newunicodechar{⟩}{\ensuremath{\rangle}}
         \AtBeginDocument{
+          % A chapter's heading would otherwise spell out LaTeX's own count.
+          \renewcommand{\TheAlphaChapter}{\thechapter}
           % The bibliography's page has opened its chapter already.
           \renewenvironment{sphinxthebibliography}[1]
             {\renewcommand\chapter[2]{}\begin{thebibliography}{#1}}{\end{thebibliography}}

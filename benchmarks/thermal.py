@@ -47,5 +47,5 @@ def thermal_steps() -> Iterator[Row]:
         unit /= draws.size
         ours /= np.minimum(run().times, LONGEST).sum() / DT
         theirs /= PEER_PATHS * PEER_STEPS
-        detail = f"{ours * 1e9:.1f} ns, {decay.size} modes; gleqpy {theirs / unit:.1f} R"
+        detail = f"{ours * 1e9:.1f} ns, modes: {decay.size}; gleqpy {theirs / unit:.1f} R"
         yield f"step with {name}", ours / unit, "R", target, detail

@@ -4,6 +4,7 @@ docs/writing.md describes the markup.
 """
 
 import html
+import re
 from typing import Any
 
 from docutils import nodes
@@ -173,11 +174,19 @@ def bind_punctuation(app: Sphinx, doctree: nodes.document, docname: str) -> None
                 formula.replace_self(nodes.inline("", "", *pair, classes=["unbroken"]))
 
 
+def hide_private_fields(*event: Any) -> tuple[str | None, str | None]:
+    """A dataclass's signature lists every field, but the reference shows only the public ones."""
+    *_, signature, returns = event
+    return signature and re.sub(r", (\*, )?_\w+(=[^,)]*)?", "", signature), returns
+
+
 def setup(app: Sphinx) -> dict[str, bool]:
     app.add_directive("figure", CellFigure, override=True)
     app.setup_extension("sphinx_design")  # first, so that its dropdown is the one replaced
     app.add_directive("dropdown", Dropdown, override=True)
     app.add_transform(Conventions)
+    app.setup_extension("sphinx.ext.autodoc")
+    app.connect("autodoc-process-signature", hide_private_fields)
     app.connect("builder-inited", drop_thebe)
     app.connect("doctree-resolved", size_for_print)
     app.connect("doctree-resolved", bind_punctuation)

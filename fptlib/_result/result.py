@@ -38,8 +38,10 @@ class FirstPassageResult:
         The noise.
     x0 : float or array
         The start (length), or one for each path.
-    lower, upper : float, Wall or callable
-        The boundaries (length).
+    lower : float, Wall or callable
+        The lower boundary (length).
+    upper : float, Wall or callable
+        The upper boundary (length).
     dt : float
         The step (time).
     t_max : float or None

@@ -124,9 +124,9 @@ def first_passage(
 
     References
     ----------
-    E. Gobet, Stoch. Proc. Appl. 87, 167 (2000), on crossings between steps.
+    Gobet, Stoch. Proc. Appl. 87, 167 (2000), on crossings between steps.
 
-    R. Kubo, Rep. Prog. Phys. 29, 255 (1966), on the friction that goes with a thermal noise.
+    Kubo, Rep. Prog. Phys. 29, 255 (1966), on the friction that goes with a thermal noise.
 
     Examples
     --------

@@ -141,9 +141,9 @@ def escape_rate(
 
     References
     ----------
-    J. A. Bucklew, Introduction to Rare Event Simulation (Springer, 2004).
+    Bucklew, Introduction to Rare Event Simulation (Springer, 2004).
 
-    A. B. Owen, Y. Maximov and M. Chertkov, Electron. J. Stat. 13, 231 (2019).
+    Owen, Maximov and Chertkov, Electron. J. Stat. 13, 231 (2019).
 
     Examples
     --------

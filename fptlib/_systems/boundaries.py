@@ -39,7 +39,7 @@ class Wall:
 
     References
     ----------
-    A. H. O. Wada and T. Vojta, Phys. Rev. E 97, 020102(R) (2018).
+    Wada and Vojta, Phys. Rev. E 97, 020102(R) (2018).
 
     Examples
     --------

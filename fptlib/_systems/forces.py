@@ -137,7 +137,7 @@ class Free(_Cubic):
 
     References
     ----------
-    S. Redner, A Guide to First-Passage Processes (Cambridge University Press, 2001).
+    Redner, A Guide to First-Passage Processes (Cambridge University Press, 2001).
 
     Examples
     --------
@@ -179,7 +179,7 @@ class Linear(_Cubic):
 
     References
     ----------
-    G. E. Uhlenbeck and L. S. Ornstein, Phys. Rev. 36, 823 (1930).
+    Uhlenbeck and Ornstein, Phys. Rev. 36, 823 (1930).
 
     Examples
     --------
@@ -222,7 +222,7 @@ class DoubleWell(_Cubic):
 
     References
     ----------
-    H. A. Kramers, Physica 7, 284 (1940).
+    Kramers, Physica 7, 284 (1940).
 
     Examples
     --------

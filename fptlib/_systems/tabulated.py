@@ -38,8 +38,10 @@ class FromPotential(System):
 
     Attributes
     ----------
-    x, V : array
-        The table, in order of position.
+    x : array
+        The positions, in rising order.
+    V : array
+        The potential at each.
 
     Raises
     ------
@@ -62,7 +64,7 @@ class FromPotential(System):
 
     References
     ----------
-    C. de Boor, A Practical Guide to Splines (Springer, 1978).
+    de Boor, A Practical Guide to Splines (Springer, 1978).
 
     Examples
     --------
