@@ -51,7 +51,6 @@ def complaint(fit: Fit) -> str | None:
     quarter = _disagreeing_quarter(without_lines)
     if quarter is None:
         return _about_slow_modes(without_lines)
-    name = _most_moved(fit, quarter)
     advice = (
         _about_leakage(quarter)
         or _about_trend(fit)
@@ -59,10 +58,14 @@ def complaint(fit: Fit) -> str | None:
         or _about_lost_slow_modes(fit)
         or _about_shape(fit, quarter)
     )
+    return f"{_disagreement(fit, quarter)} in the lowest quarter of the band. {advice}"
+
+
+def _disagreement(fit: Fit, part: Fit) -> str:
+    name = _most_moved(fit, part)
     return (
         f"the model does not fit the record, so the errors are too small: {name} is "
-        f"{_value(fit, name)}, but {_value(quarter, name)} in the lowest quarter of the band. "
-        f"{advice}"
+        f"{_value(fit, name)}, but {_value(part, name)}"
     )
 
 
@@ -81,13 +84,18 @@ def _disagreeing_quarter(fit: Fit, false_alarm: float = _FALSE_ALARM) -> Fit | N
 def _without_slow_modes(fit: Fit) -> Iterator[Fit]:
     """Fits without the lowest 15 modes, then without twice as many, while they remain precise."""
     low, high = fit.band
-    cut = FEWEST_MODES * 2 * math.pi / fit.record.size
+    cut = _narrowest_width(fit)
     while cut < (high - low) / 4:
         above = fit.narrowed(Band(low + cut, high))
         if np.any(_errors(above) > np.minimum(_MOST_GROWTH * _errors(fit), _PRECISE)):
             return
         yield above
         cut *= 2
+
+
+def _narrowest_width(fit: Fit) -> float:
+    """Of a band that holds just enough modes to fit."""
+    return FEWEST_MODES * 2 * math.pi / fit.record.size
 
 
 def _errors(fit: Fit) -> Floats:
@@ -246,21 +254,17 @@ def _about_slow_modes(fit: Fit) -> str | None:
     above = _disagreeing_high_band(fit)
     if above is None:
         return None
-    name = _most_moved(fit, above)
     advice = (
         _about_leakage(fit)
         or _about_trend(fit)
         or _about_lost_slow_modes(fit)
         or "The record may wander, or have a second time scale. Look at it, and try other models"
     )
-    return (
-        f"the model does not fit the record, so the errors are too small: {name} is "
-        f"{_value(fit, name)}, but {_value(above, name)} without the lowest frequencies. {advice}"
-    )
+    return f"{_disagreement(fit, above)} without the lowest frequencies. {advice}"
 
 
 def _about_lost_slow_modes(fit: Fit) -> str | None:
-    width = FEWEST_MODES * 2 * math.pi / fit.record.size
+    width = _narrowest_width(fit)
     slowest = fit.data.within(Band(fit.band.low, fit.band.low + width))
     ratios = slowest.power / (fit.spectrum(slowest.angle) + FLOOR)
     if np.average(ratios, weights=slowest.count) > _LOST:
